@@ -1,0 +1,1 @@
+"""Frames, checkpoints, the reader, exports and plots."""

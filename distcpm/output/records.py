@@ -1,0 +1,43 @@
+"""What one rank hands over to be written."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# Takes global plane numbers start, stop along the slab axis; returns a block indexed [x, y] or [x, y, z].
+PlaneReader = Callable[[int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One rank's share of a frame, valid until the next step. Read a few planes at a time."""
+
+    step: int
+    start: int  # this rank's planes along the slab axis; start == stop on an idle rank
+    stop: int
+    ids: PlaneReader  # int32; 0 is medium, -1 wall
+    types: PlaneReader  # uint8 index into type_names
+    fields: dict[str, PlaneReader]  # float64, by chemical
+    type_names: tuple[str, ...]
+    # The rows that this rank owns, in any order: id, type (index), volume, surface, position, velocity,
+    # target_volume, parent (0: none).
+    columns: dict[str, np.ndarray]
+    concentrations: dict[str, np.ndarray]  # by chemical, in the same rows
+    # The same on every rank. By chemical: total, initial, sources, secretion, uptake, decay, reactions,
+    # boundaries. They are signed amounts since step 0, and total is the sum of the others.
+    ledger: dict[str, dict[str, float]]
+    observations: dict[str, list[tuple[int, float]]]  # the whole history; the same on every rank
+
+
+@dataclass(frozen=True)
+class SavedState:
+    """One rank's share of a checkpoint."""
+
+    step: int
+    start: int
+    stop: int
+    labels: PlaneReader  # int32
+    rows: np.ndarray  # structured, with sub-array fields; the rows that this rank owns
+    scalars: dict[str, Any]  # fit for JSON (with integers of any size); the same on every rank

@@ -1,0 +1,1 @@
+"""Slabs, halos and reductions. The only importer of mpi4py."""

@@ -1,0 +1,109 @@
+"""The ranks of a run, and every way in which they talk. One rank needs no MPI library."""
+
+import time
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from distcpm.parallel.launch import communicator
+
+T = TypeVar("T")
+
+
+class World:
+    """Every method is collective. `World()` is a world of one rank, also under `mpirun`."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = comm.rank if comm else 0
+        self.size: int = comm.size if comm else 1
+        self.messages_sent = 0
+        self.bytes_sent = 0
+        self.reductions = 0
+        if comm:
+            from mpi4py import MPI
+
+            self._mpi = MPI
+
+    def broadcast(self, value: T, root: int = 0) -> T:
+        return self.comm.bcast(value, root) if self.comm else value
+
+    def allgather(self, value: T) -> list[T]:
+        return self.comm.allgather(value) if self.comm else [value]
+
+    def barrier(self) -> None:
+        if self.comm:
+            self.comm.Barrier()
+
+    def sleepy_barrier(self) -> None:
+        """A barrier for long waits: it leaves the cores to the ranks that still work."""
+        if self.comm:
+            request = self.comm.Ibarrier()
+            while not request.Test():
+                time.sleep(0.02)
+
+    def on_this_node(self) -> tuple[int, int]:
+        """This rank's place among the ranks that share its memory, and their number."""
+        if not self.comm:
+            return 0, 1
+        node = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
+        place = node.rank, node.size
+        node.Free()
+        return place
+
+    def sum(self, values: Any) -> np.ndarray:
+        """Integers only: a sum of floats would depend on the number of ranks."""
+        return self._reduce(np.array(values, np.int64, ndmin=1), "SUM")
+
+    def max(self, values: Any) -> np.ndarray:
+        return self._reduce(np.array(values, np.float64, ndmin=1), "MAX")
+
+    def _reduce(self, values: np.ndarray, operation: str) -> np.ndarray:
+        if self.comm:
+            self.reductions += 1
+            self.comm.Allreduce(self._mpi.IN_PLACE, values, getattr(self._mpi, operation))
+        return values
+
+    def exchange(self, outgoing: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
+        """Swap one flat array with each peer. A peer names this rank too, and sends the same dtype."""
+        if not outgoing:
+            return {}
+        mpi = self._mpi
+        payloads = {peer: np.ascontiguousarray(data).view(np.uint8) for peer, data in outgoing.items()}
+        requests = [self.comm.Isend([data, mpi.BYTE], peer) for peer, data in payloads.items()]
+        self.messages_sent += len(requests)
+        self.bytes_sent += sum(data.size for data in payloads.values())
+        incoming = {}
+        status = mpi.Status()
+        for peer, sent in outgoing.items():
+            message = self.comm.Mprobe(peer, 0, status)
+            data = np.empty(status.Get_count(mpi.BYTE), np.uint8)
+            message.Recv([data, mpi.BYTE])
+            incoming[peer] = data.view(sent.dtype)
+        mpi.Request.Waitall(requests)
+        return incoming
+
+    def route(self, records: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+        """Send each record to any rank; return those that arrive here. For set-up and rare events."""
+        if not self.comm:
+            return records
+        counts = np.bincount(destinations, minlength=self.size).astype(np.int64)
+        arriving = np.empty_like(counts)
+        self.comm.Alltoall(counts, arriving)
+        ordered = records[np.argsort(destinations, kind="stable")]
+        received = np.empty(arriving.sum(), records.dtype)
+        record = self._mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
+        self.comm.Alltoallv(
+            [ordered.view(np.uint8), counts, record], [received.view(np.uint8), arriving, record]
+        )
+        record.Free()
+        return received
+
+
+@cache
+def world() -> World:
+    """All the ranks that were launched, on a communicator apart from the user's own messages."""
+    comm = communicator()
+    return World(comm.Dup() if comm else None)
