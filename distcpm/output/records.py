@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.output import layout
+
 # Takes global plane numbers start, stop along the slab axis; returns a block indexed [x, y] or [x, y, z].
 PlaneReader = Callable[[int, int], np.ndarray]
 
@@ -29,6 +31,29 @@ class Snapshot:
     # boundaries. They are signed amounts since step 0, and total is the sum of the others.
     ledger: dict[str, dict[str, float]]
     observations: dict[str, list[tuple[int, float]]]  # the whole history; the same on every rank
+
+    def lattices(self) -> dict[str, tuple[type, PlaneReader]]:
+        """By dataset: the type of its values, and their reader."""
+        fields = {layout.field_dataset(name): (np.float64, planes) for name, planes in self.fields.items()}
+        return {layout.IDS: (np.int32, self.ids), layout.TYPES: (np.uint8, self.types), **fields}
+
+    def table(self) -> dict[str, np.ndarray]:
+        """This rank's rows, by dataset."""
+        return {layout.column_dataset(name): values for name, values in self.columns.items()} | {
+            layout.concentration_dataset(name): values for name, values in self.concentrations.items()
+        }
+
+    def notes(self) -> dict[str, Any]:
+        """All that a frame holds beside its arrays, fit for JSON."""
+        return {
+            "type_names": list(self.type_names),
+            "chemicals": list(self.fields),
+            "columns": list(self.columns),
+            "ledger": {
+                chemical: {entry: float(amount) for entry, amount in entries.items()}
+                for chemical, entries in self.ledger.items()
+            },
+        }
 
 
 @dataclass(frozen=True)

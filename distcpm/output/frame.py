@@ -1,0 +1,155 @@
+"""The state of a simulation at one step, from a run's folder or from memory."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from distcpm.errors import InputError
+from distcpm.model import Model
+from distcpm.output import layout
+from distcpm.output.records import PlaneReader, Snapshot
+from distcpm.parallel.world import World
+
+Region = tuple[int | slice, ...]
+
+
+class Source(Protocol):
+    """Where a frame's data lies. Datasets are named and ordered as in the files."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def notes(self) -> dict[str, Any]: ...
+
+    def read(self, name: str, ranges: Sequence[range] | None = None) -> np.ndarray: ...
+
+
+class Frame:
+    """One step. Arrays are indexed [x, y, z] or [x, y], and are read when first asked for."""
+
+    def __init__(self, step: int, source: Source) -> None:
+        self.step = step
+        self._source = source
+
+    @classmethod
+    def gather(cls, snapshot: Snapshot, model: Model, world: World) -> "Frame":
+        """A copy of the whole state on every rank. Collective."""
+        return cls(snapshot.step, _Gathered(snapshot, model, world))
+
+    def __repr__(self) -> str:
+        return f"<Frame at step {self.step}>"
+
+    @property
+    def model(self) -> Model:
+        return self._source.model
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.model.lattice.shape)
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return tuple(self._source.notes["type_names"])
+
+    @property
+    def chemicals(self) -> tuple[str, ...]:
+        return tuple(self._source.notes["chemicals"])
+
+    @property
+    def ledger(self) -> dict[str, dict[str, float]]:
+        """By chemical: its total, and the signed amounts since step 0 that add up to it."""
+        return {chemical: dict(entries) for chemical, entries in self._source.notes["ledger"].items()}
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """The cell or fluid particle at every site; 0 is medium and -1 wall."""
+        return self.read("ids")
+
+    @cached_property
+    def types(self) -> np.ndarray:
+        """The type at every site, as an index into `type_names`."""
+        return self.read("types")
+
+    def read(self, name: str, region: Region | None = None) -> np.ndarray:
+        """`ids[region]` or `types[region]`, without reading the rest."""
+        if name not in ("ids", "types"):
+            raise InputError(f"read() takes 'ids' or 'types', not {name!r}. For a chemical, use field().")
+        return self._read(layout.IDS if name == "ids" else layout.TYPES, region)
+
+    def field(self, name: str, region: Region | None = None) -> np.ndarray:
+        """A chemical's concentration at every site, or only in a region such as `np.s_[:, :, 19]`."""
+        require_chemical(name, self.chemicals)
+        return self._read(layout.field_dataset(name), region)
+
+    @cached_property
+    def cells(self) -> dict[str, np.ndarray]:
+        """Columns with one row for each cell or fluid particle, sorted by id."""
+        read = self._source.read
+        table = {column: read(layout.column_dataset(column)) for column in self._source.notes["columns"]}
+        table["type"] = np.array(self.type_names)[table["type"]]
+        for chemical in self.chemicals:
+            column = chemical
+            while column in table or (column != chemical and column in self.chemicals):
+                column += " concentration"
+            table[column] = read(layout.concentration_dataset(chemical))
+        order = np.argsort(table["id"])
+        return {column: values[order] for column, values in table.items()}
+
+    def _read(self, dataset: str, region: Region | None) -> np.ndarray:
+        shape = self.shape
+        items = () if region is None else region if isinstance(region, tuple) else (region,)
+        if len(items) > len(shape):
+            raise IndexError(f"The region {region} has more axes than the lattice, of shape {shape}.")
+        ranges: list[range] = []
+        finish: list[int | slice] = []
+        for axis, length in enumerate(shape):
+            item = items[axis] if axis < len(items) else slice(None)
+            if isinstance(item, slice):
+                indices = range(length)[item]
+                direction = slice(None, None, 1 if indices.step > 0 else -1)
+                ranges.append(indices[direction])
+                finish.append(direction)
+            elif -length <= item < length:
+                ranges.append(range(item % length, item % length + 1))
+                finish.append(0)
+            else:
+                raise IndexError(f"{'xyz'[axis]} = {item} is outside the lattice, of shape {shape}.")
+        return self._source.read(dataset, ranges[::-1]).T[tuple(finish)]
+
+
+def require_chemical(name: str, chemicals: Sequence[str]) -> None:
+    if name not in chemicals:
+        known = ", ".join(map(repr, chemicals)) or "none"
+        raise InputError(f"There is no chemical {name!r}. The model's chemicals: {known}.")
+
+
+class _Gathered:
+    def __init__(self, snapshot: Snapshot, model: Model, world: World) -> None:
+        self.model = model
+        self.notes = snapshot.notes()
+        self._arrays = {
+            name: np.concatenate(world.allgather(column)) for name, column in snapshot.table().items()
+        }
+        slabs = world.allgather((snapshot.start, snapshot.stop))
+        for name, (dtype, planes) in snapshot.lattices().items():
+            self._arrays[name] = self._gather_lattice(planes, dtype, slabs, world).T
+
+    def _gather_lattice(
+        self, planes: PlaneReader, dtype: type, slabs: list[tuple[int, int]], world: World
+    ) -> np.ndarray:
+        whole: np.ndarray = np.empty(self.model.lattice.shape, dtype)
+        axis = self.model.slab_axis
+        at_once = max(1, 2**24 * whole.shape[axis] // whole.nbytes)
+        for rank, (start, stop) in enumerate(slabs):
+            for first in range(start, stop, at_once):
+                last = min(first + at_once, stop)
+                block = world.broadcast(planes(first, last) if rank == world.rank else None, rank)
+                whole[(*[slice(None)] * axis, slice(first, last))] = block
+        return whole
+
+    def read(self, name: str, ranges: Sequence[range] | None = None) -> np.ndarray:
+        box = tuple(slice(indices.start, indices.stop, indices.step) for indices in ranges or ())
+        return self._arrays[name][box].copy(order="K")

@@ -1,0 +1,56 @@
+"""The names in a run's folder and in its HDF5 files. docs/output.md describes them."""
+
+import re
+from pathlib import Path
+
+FORMAT_VERSION = 1
+
+INDEX = "run.vtkhdf"
+CHECKPOINT = "checkpoint.h5"
+LOCK = "run.lock"
+FRAMES = "frames"
+CHECKPOINTS = "checkpoints"
+INPUTS = "inputs"
+UNFINISHED = ".unfinished"  # the suffix of a file until it is renamed into place
+
+FRAME_FILE = re.compile(r"step_(\d{9,})\.h5")
+PARTS_FOLDER = re.compile(r"step_(\d{9,})\.[0-9a-f]{8}")
+PART_FILE = re.compile(r"part_(\d{4,}|all)\.h5")
+INPUT_FILE = re.compile(r"mask_[0-9a-f]{16}(\.\w+)?")
+
+IDS = "lattice/ids"
+TYPES = "lattice/types"
+LABELS = "lattice/labels"
+ROWS = "rows"
+
+
+def step_name(step: int) -> str:
+    return f"step_{step:09d}"
+
+
+def frame_path(step: int) -> Path:
+    """Relative to the run's folder."""
+    return Path(FRAMES, f"{step_name(step)}.h5")
+
+
+def is_lattice(dataset: str) -> bool:
+    """Lattice datasets are split among the parts by planes, and all others by rows."""
+    return dataset.startswith("lattice/")
+
+
+def field_dataset(chemical: str) -> str:
+    return f"lattice/{escape(chemical)}"
+
+
+def column_dataset(column: str) -> str:
+    return f"cells/{column}"
+
+
+def concentration_dataset(chemical: str) -> str:
+    return f"concentrations/{escape(chemical)}"
+
+
+def escape(name: str) -> str:
+    """A user's name as one link of an HDF5 path; `urllib.parse.unquote` undoes it."""
+    # VTK gives meaning to arrays such as vtkGhostType.
+    return re.sub(r"[%/\x00-\x1f]|^(?=(?:ids|types|\.)\Z|vtk).", lambda found: f"%{ord(found[0]):02X}", name)

@@ -1,0 +1,131 @@
+"""Reading a run's folder. Needs neither MPI nor numba."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from distcpm.errors import InputError, RunError
+from distcpm.model import Model
+from distcpm.output import hdf5, layout
+from distcpm.output.frame import Frame, require_chemical
+from distcpm.output.header import Header
+from distcpm.output.index import read_index
+from distcpm.output.inputs import restore_model
+
+
+def open_run(folder: str | PathLike[str]) -> "Run":
+    """The frames that are finished by now. Open a running job's folder again to see later ones."""
+    return Run(find_run(folder))
+
+
+def find_run(folder: str | PathLike[str]) -> Path:
+    """The absolute path of a run's folder, given the folder or its index."""
+    path = Path(folder).expanduser().absolute()
+    if path.name == layout.INDEX and not path.is_dir():
+        path = path.parent
+    if not path.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the output folder of a run.")
+    if not any((path / name).exists() for name in (layout.INDEX, layout.CHECKPOINT)):
+        raise InputError(f"{folder} holds no run: it has no {layout.INDEX}. Name the output folder of a run.")
+    return path
+
+
+class Run(Sequence[Frame]):
+    """A sequence of frames in order of step, read lazily. Holds no file open."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._index = read_index(folder)
+        self.steps: list[int] = list(self._index.steps)
+        self.seed: int = self._index.model["seed"]
+        self.versions: dict[str, str] = self._index.versions
+
+    def __repr__(self) -> str:
+        return f"<Run in {self.folder}: {self._describe_steps()}>"
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @overload
+    def __getitem__(self, position: int) -> Frame: ...
+
+    @overload
+    def __getitem__(self, position: slice) -> list[Frame]: ...
+
+    def __getitem__(self, position: int | slice) -> Frame | list[Frame]:
+        if isinstance(position, slice):
+            return [self._frame(step) for step in self.steps[position]]
+        if not -len(self) <= position < len(self):
+            raise IndexError(
+                f"There is no frame number {position}: the run has {self._describe_steps()}. "
+                "To pick a frame by its step, use at(step)."
+            )
+        return self._frame(self.steps[position])
+
+    def at(self, step: int) -> Frame:
+        if step not in self.steps:
+            nearest = sorted(sorted(self.steps, key=lambda other: abs(other - step))[:2])
+            hint = f" Nearest: {' and '.join(map(str, nearest))}." if nearest else ""
+            raise InputError(f"There is no frame at step {step}: the run has {self._describe_steps()}.{hint}")
+        return self._frame(int(step))
+
+    @cached_property
+    def model(self) -> Model:
+        """The model as it ran, with every automatic value filled in."""
+        return restore_model(self._index.model, self.folder)
+
+    @cached_property
+    def observations(self) -> dict[str, list[tuple[int, float]]]:
+        """What observers returned, by name, as pairs of step and value."""
+        return {name: series.tolist() for name, series in self._index.observations.items()}
+
+    def ledger(self, chemical: str) -> dict[str, np.ndarray]:
+        """Each entry of a chemical's ledger, with one value for each frame."""
+        require_chemical(chemical, list(self.model.chemicals))
+        ledgers = []
+        for step in self.steps:
+            with hdf5.reading(self.folder / layout.frame_path(step)) as file:
+                ledgers.append(hdf5.read_json(file, "ledger")[chemical])
+        entries = ledgers[0] if ledgers else ()
+        return {entry: np.array([ledger[entry] for ledger in ledgers]) for entry in entries}
+
+    def _frame(self, step: int) -> Frame:
+        return Frame(step, _Stored(self, self.folder / layout.frame_path(step)))
+
+    def _describe_steps(self) -> str:
+        if len(self) < 2:
+            return f"one frame, at step {self.steps[0]}" if self.steps else "no finished frame"
+        return f"{len(self)} frames, from step {self.steps[0]} to {self.steps[-1]}"
+
+
+class _Stored:
+    def __init__(self, run: Run, path: Path) -> None:
+        self._run = run
+        self._path = path
+
+    @cached_property
+    def _header(self) -> Header:
+        return Header(self._path)
+
+    @property
+    def model(self) -> Model:
+        return self._run.model
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return self._header.notes
+
+    def read(self, name: str, ranges: Sequence[range] | None = None) -> np.ndarray:
+        header = self._header
+        try:
+            return header.read(name, ranges)
+        except RunError:
+            # A resumed job may have written this frame anew since its header was read.
+            self._header = Header(self._path)
+            if self._header.parts == header.parts:
+                raise
+            return self.read(name, ranges)

@@ -1,0 +1,238 @@
+"""Writing a run's frames and checkpoints so that no crash can harm what was finished.
+
+All ranks write new part files and sync them. Only then does rank 0 rename a header into place, and
+after it the index. What these replace is deleted last.
+"""
+
+import os
+import platform
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from distcpm import __version__
+from distcpm.errors import InputError, RunError
+from distcpm.model import Model, model_files
+from distcpm.output import folder as files
+from distcpm.output import layout, mpi_io, part_files
+from distcpm.output.disk import make_folder, on_first_rank, sync
+from distcpm.output.header import Header, Part, write_header
+from distcpm.output.index import OBSERVATION, Index, IndexWriter, read_index
+from distcpm.output.inputs import restore_model, store_model
+from distcpm.output.lock import FolderLock
+from distcpm.output.records import SavedState, Snapshot
+from distcpm.output.shares import Shares, divide
+from distcpm.parallel.world import World
+
+WRITER_VARIABLE = "DISTCPM_WRITER"
+
+
+class RunWriter:
+    """Holds the folder's lock until closed. All but closing is collective, and fails on all ranks alike."""
+
+    def __init__(self, folder: str | PathLike[str], world: World) -> None:
+        """Use `create` or `reopen`."""
+        self.folder = world.broadcast(Path(folder).expanduser().absolute())
+        self._world = world
+        self._write_parts = on_first_rank(world, self.folder, lambda: _choose_writer(world))
+        self._lock: FolderLock | None = None
+        self._off_schedule: set[int] = set()
+
+    @staticmethod
+    def require_free(folder: str | PathLike[str], force: bool, world: World) -> None:
+        """Raise what `create` would raise, without writing anything."""
+        path = Path(folder).expanduser().absolute()
+
+        def check() -> None:
+            _choose_writer(world)
+            files.require_writable(path)
+            if (path / layout.LOCK).exists():
+                FolderLock(path).release()
+            if not force:
+                files.require_no_run(path)
+
+        on_first_rank(world, path, check)
+
+    @classmethod
+    def create(cls, folder: str | PathLike[str], model: Model, world: World, force: bool = False) -> Self:
+        writer = cls(folder, world)
+        writer._open(lambda: writer._start_anew(model, force))
+        return writer
+
+    @classmethod
+    def reopen(cls, folder: str | PathLike[str], step: int, world: World, steps: int | None = None) -> Self:
+        """Go on from `step`. `steps` becomes the stored model's last step.
+
+        No frame is dropped yet. One that lies ahead stays until it is written anew, and one that an
+        earlier end left between two regular steps stays until a later frame is finished.
+        """
+        writer = cls(folder, world)
+        writer._open(lambda: writer._take_over(step, steps))
+        return writer
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._lock:
+            self._lock.release()
+
+    @property
+    def steps(self) -> list[int]:
+        """Those of the finished frames."""
+        return list(self._steps)
+
+    def write_frame(self, snapshot: Snapshot) -> None:
+        step = int(snapshot.step)
+        shares = self._divide(snapshot, snapshot.lattices(), snapshot.table())
+        dropped = {earlier for earlier in self._off_schedule if earlier < step}
+        steps = sorted({*self._steps, step} - dropped)
+        self._write(self.folder / layout.frame_path(step), layout.FRAMES, step, shares, snapshot.notes())
+        self._on_first_rank(lambda: self._list_frames(steps, dropped, snapshot))
+        self._steps = steps
+        self._off_schedule -= dropped
+
+    def write_checkpoint(self, state: SavedState) -> None:
+        shares = self._divide(state, {layout.LABELS: (np.int32, state.labels)}, {layout.ROWS: state.rows})
+        notes = {"model": self._stored_model, "versions": _versions(), "scalars": state.scalars}
+        self._write(self.folder / layout.CHECKPOINT, layout.CHECKPOINTS, int(state.step), shares, notes)
+
+    def _on_first_rank(self, action: Callable[[], Any]) -> Any:
+        return on_first_rank(self._world, self.folder, action)
+
+    def _open(self, prepare: Callable[[], Index]) -> None:
+        def lock_and_prepare() -> tuple[dict[str, Any], list[int]]:
+            files.require_writable(self.folder)
+            make_folder(self.folder)
+            self._lock = FolderLock(self.folder)
+            self._index = prepare()
+            model = restore_model(self._index.model, self.folder)
+            fields = dict.fromkeys(map(layout.field_dataset, model.chemicals), np.float64)
+            lattices = {layout.IDS: np.int32, layout.TYPES: np.uint8, **fields}
+            self._index_writer = IndexWriter(self.folder, model.lattice.shape, lattices)
+            self._index_writer.write(self._index)
+            files.tidy(self.folder, self._index.steps)
+            files.remove_inputs(self.folder, keep=model_files(model))
+            return self._index.model, self._index.steps
+
+        try:
+            self._stored_model, self._steps = self._on_first_rank(lock_and_prepare)
+        except BaseException:
+            self.close()
+            raise
+        self._model = restore_model(self._stored_model, self.folder)
+        self._off_schedule = {step for step in self._steps[1:] if step % self._model.output.every}
+
+    def _start_anew(self, model: Model, force: bool) -> Index:
+        if not force:
+            files.require_no_run(self.folder)
+        stored = store_model(model, self.folder)
+        # The old checkpoint goes first, so that it can never be resumed into the new run's index.
+        (self.folder / layout.CHECKPOINT).unlink(missing_ok=True)
+        sync(self.folder)
+        return Index(stored, _versions(), [], {})
+
+    def _take_over(self, step: int, steps: int | None) -> Index:
+        path = self.folder / layout.CHECKPOINT
+        saved = Header(path) if path.exists() else None
+        if saved and saved.step > step:
+            raise InputError(
+                f"{self.folder} has a checkpoint at step {saved.step}, past step {step}: another job has "
+                "taken the run further. Resume from that checkpoint."
+            )
+        try:
+            index = read_index(self.folder)
+        except RunError:
+            if not saved:
+                raise
+            # A header exists only once its frame is whole, so a lost index can be made again.
+            index = Index(saved.notes["model"], _versions(), sorted(files.frame_files(self.folder)), {})
+        stored = index.model if steps is None else index.model | {"steps": int(steps)}
+        if saved and saved.notes["model"] != stored:
+            notes = saved.notes | {"model": stored}
+            write_header(path, saved.step, list(saved.arrays.values()), saved.parts, notes)
+        return replace(index, model=stored)
+
+    def _divide(self, record: Snapshot | SavedState, lattices: Any, table: Any) -> Shares:
+        shape, planes = self._model.lattice.shape, (record.start, record.stop)
+        return divide(shape, self._model.slab_axis, planes, lattices, table, self._world)
+
+    def _write(self, header: Path, home: str, step: int, shares: Shares, notes: dict[str, Any]) -> None:
+        def make_parts_folder() -> Path:
+            # A fresh name: no reader, and no straggler of a killed job, can be using it.
+            path = self.folder / home / f"{layout.step_name(step)}.{secrets.token_hex(4)}"
+            make_folder(path)
+            return path
+
+        def publish(parts: list[Part]) -> None:
+            sync(parts_folder)
+            replaced = files.parts_of(header)
+            within = parts_folder.parent.relative_to(header.parent)
+            listed = [replace(part, file=(within / part.file).as_posix()) for part in parts]
+            write_header(header, step, [share.array for share in shares.items], listed, notes)
+            files.remove_parts(replaced)
+
+        parts_folder = self._on_first_rank(make_parts_folder)
+        try:
+            parts = self._write_parts(parts_folder, shares, self._world)
+            self._on_first_rank(lambda: publish(parts))
+        except RunError:
+            if self._world.rank == 0:
+                with suppress(OSError, RunError):
+                    files.tidy(self.folder, read_index(self.folder).steps)
+            self._world.barrier()  # or another rank's exit could end the job before the space is back
+            raise
+
+    def _list_frames(self, steps: list[int], dropped: set[int], snapshot: Snapshot) -> None:
+        observations = dict(self._index.observations)
+        for name, history in snapshot.observations.items():
+            series = np.array([tuple(pair) for pair in history], OBSERVATION)
+            # After a resume, what was observed ahead of this step stays as long as its frames do.
+            known = observations.get(name, series[:0])
+            ahead = known[known["step"] > series["step"].max(initial=-1)]
+            observations[name] = np.concatenate([series, ahead])
+        index = replace(self._index, steps=steps, observations=observations)
+        self._index_writer.write(index)
+        self._index = index
+        if dropped:
+            files.tidy(self.folder, steps)
+
+
+def _choose_writer(world: World) -> Callable[[Path, Shares, World], list[Part]]:
+    choice = os.environ.get(WRITER_VARIABLE, "")
+    available = h5py.get_config().mpi
+    if choice not in ("", "parts", "mpi-io"):
+        raise InputError(f"{WRITER_VARIABLE} is {choice!r}. Set it to 'parts' or 'mpi-io', or unset it.")
+    if choice == "mpi-io" and not available:
+        raise InputError(
+            f"{WRITER_VARIABLE} is 'mpi-io', but this h5py has no MPI support. Unset it, or make such an "
+            "h5py with tools/build-parallel-h5py."
+        )
+    return (
+        mpi_io.write_parts if available and choice != "parts" and world.size > 1 else part_files.write_parts
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {
+        "distcpm": __version__,
+        "python": platform.python_version(),
+        "hdf5": h5py.version.hdf5_version,
+    }
+    for package in ("numpy", "numba", "h5py", "mpi4py"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
