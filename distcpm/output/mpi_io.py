@@ -3,8 +3,6 @@
 import errno
 import os
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import prod
 from pathlib import Path
 
@@ -28,60 +26,51 @@ def write_parts(folder: Path, shares: Shares, world: World) -> list[Part]:
     """Collective. When it returns, the one part is on the disk and has been read back.
 
     A write that fails inside collective HDF5 can hang, and Open MPI may not report it at all. So room
-    is reserved before each write, where failing is harmless, and the data is checked afterwards.
+    is reserved beforehand, where failing is harmless, and the data is checked afterwards.
     """
     path = folder / "part_all.h5"
-    on_first_rank(world, path, path.touch)
+    room = _METADATA_BYTES + int(world.sum(sum(map(_most_bytes, shares.items)))[0])
+    on_first_rank(world, path, lambda: _reserve(path, _METADATA_BYTES))
     on_every_rank(world, path, lambda: path.open("r+b").close())
-    checksums: Checksums = {}
-    with _creating(path, world) as file:
-        for share in shares.items:
-            checksums |= _write_dataset(file, path, share, world)
-    on_every_rank(world, path, lambda: sync(path))
-    size = on_every_rank(world, path, lambda: _verify(path, shares, checksums))[0]
-    planes, rows = (first.array.shape[first.array.axis] for first in (shares.items[0], shares.items[-1]))
-    return [Part(hdf5.part_name(path), size, (0, planes), (0, rows))]
-
-
-@contextmanager
-def _creating(path: Path, world: World) -> Iterator[h5py.File]:
-    # Making the file empties it, so this only shows that there is room for its first bytes.
-    _reserve(path, 0, world)
+    # No `with`: closing is collective, so it would hang after an error that only this rank has met.
     file = h5py.File(path, "w", driver="mpio", comm=world.comm, libver=hdf5.LIBVER)
-    # Closing is collective, so it would hang after an error that only this rank has met.
     try:
-        _reserve(path, 0, world)
-        hdf5.stamp_part(file, path)
-        yield file
+        # Only now, because making the file has emptied it.
+        on_first_rank(world, path, lambda: _reserve(path, room))
     except RunError:
         file.close()
         raise
+    hdf5.stamp_part(file, path)
+    checksums: Checksums = {}
+    for share in shares.items:
+        checksums |= _write_dataset(file, share, world)
     file.close()
+    on_every_rank(world, path, lambda: sync(path))
+    size = on_every_rank(world, path, lambda: _verify(path, shares, checksums))[0]
+    rows = int(world.max(shares.rows[1])[0])
+    planes = int(world.max(shares.planes[1])[0])
+    return [Part(hdf5.part_name(path), size, (0, planes), (0, rows))]
 
 
-def _write_dataset(file: h5py.File, path: Path, share: Share, world: World) -> Checksums:
+def _most_bytes(share: Share) -> int:
+    """What this rank adds to the file if nothing compresses."""
     array = share.array
-    storage = share.storage(array.shape)
-    if not storage:
-        file.create_dataset(array.name, array.shape, array.dtype)
-        return {}
-    chunk_bytes = prod(storage["chunks"]) * array.dtype.itemsize
+    if share.start == share.stop or 0 in array.shape:
+        return 0
+    chunks = share.storage(array.shape)["chunks"]
+    touched = array.shape_with(share.stop - share.start + share.start % chunks[array.axis])
+    count = prod(-(-extent // chunk) for extent, chunk in zip(touched, chunks, strict=True))
+    # The extra 1% is for the compressed zeros with which parallel HDF5 first fills every chunk.
+    return count * (prod(chunks) * array.dtype.itemsize * 101 // 100 + _BYTES_PER_CHUNK)
 
-    def chunks_in(length: int) -> int:
-        shape = array.shape_with(length)
-        return prod(-(-extent // chunk) for extent, chunk in zip(shape, storage["chunks"], strict=True))
 
-    # Parallel HDF5 starts by filling every chunk with zeros, which gzip shrinks over a hundredfold.
-    zeros = chunks_in(array.shape[array.axis]) * (chunk_bytes // 100 + _BYTES_PER_CHUNK)
-    _reserve(path, file.id.get_filesize() + zeros, world)
-    dataset = file.create_dataset(array.name, array.shape, array.dtype, **storage)
-    spans = list(share.blocks(origin=0))
+def _write_dataset(file: h5py.File, share: Share, world: World) -> Checksums:
+    array = share.array
+    dataset = file.create_dataset(array.name, array.shape, array.dtype, **share.storage(array.shape))
+    spans = list(share.blocks(origin=0)) if dataset.size else []
     checksums = {}
     for turn in range(int(world.max(len(spans))[0])):
         start, stop = spans[turn] if turn < len(spans) else (0, 0)
-        touched = chunks_in(stop - start + start % storage["chunks"][array.axis])
-        incompressible = int(world.sum(touched)[0]) * (chunk_bytes + _BYTES_PER_CHUNK)
-        _reserve(path, file.id.get_filesize() + incompressible, world)
         block = np.empty(array.shape_with(stop - start), array.dtype)
         if block.size:
             block[...] = share.read(start, stop)
@@ -106,20 +95,15 @@ def _write_block(dataset: h5py.Dataset, corner: tuple[int, ...], block: np.ndarr
     dataset.id.write(memory, target, block, dxpl=transfer)
 
 
-def _reserve(path: Path, size: int, world: World) -> None:
-    """Claim disk space for the file's first `size` bytes; closing it gives back what is left over."""
-
-    def claim() -> None:
-        with path.open("r+b") as file:
-            end = file.seek(0, os.SEEK_END)
-            if size + _METADATA_BYTES > end and hasattr(os, "posix_fallocate"):
-                try:
-                    os.posix_fallocate(file.fileno(), end, size + _METADATA_BYTES - end)
-                except OSError as error:
-                    if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-                        raise
-
-    on_first_rank(world, path, claim)
+def _reserve(path: Path, size: int) -> None:
+    """Claim disk space for the file. HDF5 gives back what is left over when it closes it."""
+    with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as file:
+        if hasattr(os, "posix_fallocate"):
+            try:
+                os.posix_fallocate(file.fileno(), 0, size)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                    raise
 
 
 def _verify(path: Path, shares: Shares, checksums: Checksums) -> int:

@@ -45,6 +45,7 @@ class RunWriter:
         self._world = world
         self._write_parts = on_first_rank(world, self.folder, lambda: _choose_writer(world))
         self._lock: FolderLock | None = None
+        self._steps: list[int] = []
         self._off_schedule: set[int] = set()
 
     @staticmethod
