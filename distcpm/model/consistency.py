@@ -26,8 +26,8 @@ def check_consistency(model: "Model") -> None:
 
 def undeclared(kind: str, name: str, known: Collection[str]) -> str:
     """What to say about a type or chemical that the model lacks."""
-    remedy = f"Declare it as [{dotted((f'{kind}s', name))}]"
-    return f"unknown {kind}. " + (f"{suggestion(name, known)} Or d{remedy[1:]}." if known else f"{remedy}.")
+    table = f"[{dotted((f'{kind}s', name))}]"
+    return f"unknown {kind}. " + (f"{suggestion(name, known)} Or add {table}." if known else f"Add {table}.")
 
 
 def _check_types(model: "Model") -> None:
@@ -72,7 +72,7 @@ def _check_chemicals(model: "Model") -> None:
         if model.fluid is None:
             raise Problem(
                 ("chemicals", name),
-                "chemicals are carried by fluid, and the model has none. Add a [fluid] table; it may be empty.",
+                "chemicals need fluid to carry them. Add a [fluid] table; it may be empty.",
             )
         if name in CELL_COLUMNS:
             complaint = (

@@ -1,15 +1,17 @@
 """Masks and label images, read without holding the whole lattice in memory."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from distcpm.errors import InputError
+from distcpm.model.text import file_version
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".npy")
 _PIXELS_AT_ONCE = 2**20
@@ -24,6 +26,7 @@ class MappedImage:
         """The values at x, y (and z) index arrays that broadcast against each other."""
         return self.pixels[tuple(sites)]
 
+    @cached_property
     def values(self) -> np.ndarray:
         """The distinct values, sorted."""
         return np.unique(np.concatenate([np.unique(_runs(piece)[1]) for piece in self._pieces()]))
@@ -46,6 +49,7 @@ class RunLengthImage:
         offsets = np.ravel_multi_index(tuple(sites), self.shape, order="F")
         return self.run_values[np.searchsorted(self.starts, offsets, side="right") - 1]
 
+    @cached_property
     def values(self) -> np.ndarray:
         return np.unique(self.run_values)
 
@@ -60,14 +64,25 @@ def open_image(file: str, shape: tuple[int, ...]) -> Image:
         raise InputError(
             f"{path}: an image must end in {', '.join(IMAGE_SUFFIXES)}. Convert it to one of these."
         )
+    return _open_version(path, shape, file_version(path))
+
+
+def stored_types(file: str) -> dict[int, str]:
+    """Label to type, where a TIFF's description lists {"types": {name: [labels]}} as `export` writes it."""
+    if Path(file).suffix.lower() == ".npy":
+        return {}
+    import tifffile
+
+    with tifffile.TiffFile(file) as tiff:
+        description = tiff.pages.first.description
     try:
-        status = path.stat()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    return _open_version(path, shape, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        listed = json.loads(description)["types"]
+        return {int(label): name for name, labels in listed.items() for label in labels}
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return {}
 
 
-# Cached, because a held source asks at every step. The version keeps a rewritten file from going stale.
+# Cached, because a held source asks at every step.
 @lru_cache(maxsize=16)
 def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> Image:
     try:
@@ -83,10 +98,10 @@ def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) 
     if pixel.dtype.kind not in "buif":
         raise InputError(f"{path}: holds values of type {pixel.dtype}. Save it as whole numbers.")
     if pixel.dtype.kind == "f":
-        values = image.values()
+        values = image.values
         if len(odd := values[~np.isfinite(values) | (values != np.floor(values))]):
             raise InputError(
-                f"{path}: holds the value {odd[0]:g}, but masks and labels are whole numbers. Threshold it first."
+                f"{path}: holds the value {odd[0]:g}, but labels are whole numbers. Threshold it first."
             )
     return image
 
@@ -135,6 +150,6 @@ def _require_shape(path: Path, found: Sequence[int], shape: tuple[int, ...], con
     if _squeezed(found) != _squeezed(shape):
         swapped = sorted(_squeezed(found)) == sorted(_squeezed(shape))
         raise InputError(
-            f"{path}: the image has shape {list(found)} in x, y, z order, but lattice.shape is {list(shape)}. "
+            f"{path}: the image has shape {list(found)} (x first), but lattice.shape is {list(shape)}. "
             f"{convention}. {'Transpose' if swapped else 'Crop or pad'} the image, or change lattice.shape."
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, model_validator
 
 from distcpm.model.problems import Problem, suggestion
-from distcpm.model.values import Integer, Table, Vector, sized
+from distcpm.model.values import Integer, Table, Vector
 
 AXES = ("x", "y", "z")
 EDGES = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
@@ -18,7 +18,7 @@ class Lattice(Table):
     )
     periodic: tuple[StrictBool, ...] = Field(
         default=(),
-        description="For each axis, or once for all, whether it wraps. A closed edge is no-slip and reflecting.",
+        description="Whether each axis wraps; one value serves for all. Default: all closed.",
     )
     edge_velocity: dict[str, Vector] = Field(
         default={},
@@ -49,7 +49,7 @@ class Lattice(Table):
         if edge in edges and self.periodic[edges.index(edge) // 2]:
             raise Problem(
                 (key, edge),
-                f"axis {edge[0]} is periodic, so it has no edge. Close it in lattice.periodic, or remove this key.",
+                f"axis {edge[0]} is periodic, so it has no edge. Close it in lattice.periodic.",
             )
 
     @model_validator(mode="before")
@@ -66,10 +66,10 @@ class Lattice(Table):
             raise Problem(("periodic",), f"needs {self.dim} entries, one for each axis.", self.periodic)
         for edge, velocity in self.edge_velocity.items():
             self.require_closed_edge("edge_velocity", edge)
-            try:
-                sized(edge, velocity, self.zeros)
-            except Problem as problem:
-                raise problem.below("edge_velocity") from None
+            if len(velocity) != self.dim:
+                raise Problem(
+                    ("edge_velocity", edge), f"needs {self.dim} entries, one for each axis.", velocity
+                )
             if velocity[AXES.index(edge[0])]:
                 complaint = f"an edge can only slide along itself; set the {edge[0]} component to 0."
                 raise Problem(("edge_velocity", edge), complaint, velocity)

@@ -8,12 +8,12 @@ from distcpm.errors import InputError
 from distcpm.model.problems import Key, dotted, shown
 
 _PART = r""""[^"]*"|'[^']*'|[^."'=\[\]]+"""
-_SETTING = re.compile(rf"\s*((?:{_PART})(?:\.(?:{_PART})|\[[0-9]+\])*)\s*=(.*)", re.DOTALL)
+_SETTING = re.compile(rf"((?:{_PART})(?:\.(?:{_PART})|\[[0-9]+\])*)\s*=(.*)", re.DOTALL)
 
 
 def apply_override(data: dict[str, Any], setting: str) -> None:
     """The value is TOML, or else plain text; `none` removes the key."""
-    match = _SETTING.fullmatch(setting)
+    match = _SETTING.fullmatch(setting.strip())
     if match is None or not match[2].strip():
         raise InputError(f"--set {shown(setting)}: write key.path=value, as in walls[0].radius=12.")
     *parents, last = [part.strip().strip("\"'") for part in re.findall(_PART, match[1].strip())]

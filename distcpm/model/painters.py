@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from distcpm.errors import InputError
-from distcpm.model.images import IMAGE_SUFFIXES, open_image
+from distcpm.model.consistency import undeclared
+from distcpm.model.images import IMAGE_SUFFIXES, open_image, stored_types
 from distcpm.model.lattice import Lattice
 from distcpm.model.piff import BACKGROUND, PIFF_SUFFIXES, WALL, read_piff, type_index
+from distcpm.model.problems import shown
 from distcpm.model.regions import CellFile, CellGrid, CellKeys
 from distcpm.model.shapes import UNBOUNDED, Block, Bounds
-from distcpm.model.values import ID_LIMIT
+from distcpm.model.values import ID_LIMIT, built_in_type
 
 
 class Painter(ABC):
@@ -79,6 +81,7 @@ class FilePainter(Painter):
         self.file, self.shift = file, 0
         self.labels, self._kinds = labels[kinds >= 0].astype(np.int64), kinds[kinds >= 0]
         self.ids = self.labels
+        self.is_blank = bool((kinds == BACKGROUND).all())
 
     def avoid(self, clashes: Callable[[np.ndarray], bool], first_free: int) -> None:
         if len(self.labels) and (self.labels[0] == 0 or clashes(self.labels)):
@@ -97,8 +100,8 @@ class PiffPainter(FilePainter):
         if entry.type is not None or entry.types:
             raise InputError("a PIFF file names the type of each cell itself; remove `type` and `types`.")
         self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared)
-        labels, first = np.unique(rows.ids[rows.types >= 0], return_index=True)
-        super().__init__(entry.file, labels, rows.types[rows.types >= 0][first])
+        labels, first = np.unique(np.where(rows.types >= 0, rows.ids, rows.types), return_index=True)
+        super().__init__(entry.file, labels, rows.types[first])
         self.bounds = [
             (rows.bounds[:, axis, 0].min(initial=length), rows.bounds[:, axis, 1].max(initial=0) + 1)
             for axis, length in enumerate(lattice.shape)
@@ -125,7 +128,7 @@ class PiffPainter(FilePainter):
 class ImagePainter(FilePainter):
     def __init__(self, entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> None:
         self._image = open_image(entry.file, lattice.shape)
-        values = self._image.values()
+        values = self._image.values
         for label in (int(values[0]), int(values[-1])):
             if not -1 <= label < ID_LIMIT:
                 raise InputError(
@@ -133,18 +136,27 @@ class ImagePainter(FilePainter):
                     f"and 1 to {ID_LIMIT - 1} for cells."
                 )
         self._values = values.astype(np.int64)
-        self._value_kinds = np.array([self._kind(label, entry, declared) for label in self._values.tolist()])
+        names = (
+            {-1: "wall", 0: "medium"} | (stored_types(entry.file) if entry.type is None else {}) | entry.types
+        )
+        self._value_kinds = np.array(
+            [
+                self._kind(label, names.get(label, entry.type), entry.file, declared)
+                for label in self._values.tolist()
+            ]
+        )
         super().__init__(entry.file, self._values, self._value_kinds)
         self.bounds = [UNBOUNDED] * lattice.dim
 
     @staticmethod
-    def _kind(label: int, entry: CellFile, declared: Sequence[str]) -> int:
-        name = entry.types.get(label, {-1: "wall", 0: "medium"}.get(label, entry.type))
+    def _kind(label: int, name: str | None, file: str, declared: Sequence[str]) -> int:
         if name is None:
             raise InputError(
-                f'{entry.file}: label {label} has no type. Add type = "NAME" for all labels, or '
+                f'{file}: label {label} has no type. Add type = "NAME" for all labels, or '
                 f'types = {{ {label} = "NAME" }}; the name "medium" leaves a label out.'
             )
+        if name not in declared and not built_in_type(name):
+            raise InputError(f"{file}: label {label} is {shown(name)}: {undeclared('type', name, declared)}")
         return type_index(name, declared)
 
     def draw(self, block: Block) -> np.ndarray:

@@ -5,7 +5,7 @@ import unicodedata
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
-from io import StringIO
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from distcpm.errors import InputError
 from distcpm.model.consistency import undeclared
 from distcpm.model.lattice import AXES
 from distcpm.model.problems import shown
-from distcpm.model.text import is_undecoded, read_text, readings
+from distcpm.model.text import file_version, is_undecoded, read_text, readings
 from distcpm.model.values import ID_LIMIT, built_in_type
 
 PIFF_SUFFIXES = (".piff", ".pif")
@@ -42,8 +42,16 @@ def type_index(name: str, declared: Sequence[str]) -> int:
 
 
 def read_piff(path: Path, shape: tuple[int, ...], declared: Sequence[str]) -> Piff:
+    return _read_version(path, shape, tuple(declared), file_version(path))
+
+
+# Cached, because loading a model and building its simulation both need the rows.
+@lru_cache(maxsize=4)
+def _read_version(
+    path: Path, shape: tuple[int, ...], declared: Sequence[str], version: tuple[int, ...]
+) -> Piff:
     reader = _RowReader(shape, declared)
-    for number, line in enumerate(StringIO(read_text(path, _LARGEST_FILE)), start=1):
+    for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
         try:
             reader.read(line.split(), number)
         except InputError as error:
@@ -84,7 +92,7 @@ class _RowReader:
             return words
         for place in range(count - 1, len(words)):
             if "#" in words[place] and (
-                words[place][0].isdigit() or words[place][0] == "#" and place >= count
+                words[place][0].isdigit() or (words[place][0] == "#" and place >= count)
             ):
                 words = [*words[:place], *words[place].partition("#")[0].split()]
                 break

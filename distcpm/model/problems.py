@@ -14,10 +14,10 @@ Key = tuple[str | int, ...]
 _MOST_PROBLEMS_SHOWN = 10
 _MOST_CHOICES_SHOWN = 20
 _REMEDIES = {
-    "greater_than": "must be above {gt:.12g}",
-    "greater_than_equal": "must be at least {ge:.12g}",
-    "less_than": "must be below {lt:.12g}",
-    "less_than_equal": "must be at most {le:.12g}",
+    "greater_than": "must be above {gt}",
+    "greater_than_equal": "must be at least {ge}",
+    "less_than": "must be below {lt}",
+    "less_than_equal": "must be at most {le}",
     "too_short": "needs at least {min_length} entries",
     "too_long": "may have at most {max_length} entries",
     "bool_type": "must be true or false, without quotes",
@@ -112,11 +112,12 @@ def _problem(detail: Mapping[str, Any]) -> Problem:
         return cause.below(*key)
     if cause is not None:
         return Problem(key, str(cause), value)
+    limits = {name: str(limit).removesuffix(".0") for name, limit in context.items()}
     if kind == "missing":
         return Problem(key, "is missing; add it.")
     if kind == "literal_error":
         choices = re.findall(r"'(\w+)'", context["expected"])
         return Problem(key, f"is not a choice here. {suggestion(str(value), choices)}", value)
     return Problem(
-        key, (_REMEDIES[kind].format(**context) if kind in _REMEDIES else detail["msg"]) + ".", value
+        key, (_REMEDIES[kind].format(**limits) if kind in _REMEDIES else detail["msg"]) + ".", value
     )

@@ -22,8 +22,8 @@ def check_room(layout: Layout) -> None:
         free = _count_if_below(needed, layout.everywhere(), lambda block: layout.paint_block(block) == 0)
         if free is not None:
             raise InputError(
-                f"fluid: no room for fluid: walls and cells leave {free} sites free, and one particle takes "
-                f"fluid.particle_volume = {needed:g}. Enlarge the lattice, shrink the walls, cells or particles, "
+                f"no room for fluid: walls and cells leave {free} sites free, and one particle takes "
+                f"fluid.particle_volume = {needed:g}. Shrink the walls, cells or particles, "
                 "or remove [fluid]. If a mask marks the open space, give it invert = true."
             )
     elif (

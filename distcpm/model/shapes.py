@@ -23,6 +23,7 @@ UNBOUNDED = (-math.inf, math.inf)
 
 
 class Shape(Table):
+    shape: str
     invert: StrictBool = Field(default=False, description="Take everything outside the shape instead.")
 
     def contains(self, points: np.ndarray, lattice: Lattice, shift: Any = None) -> np.ndarray:

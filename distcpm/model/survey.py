@@ -38,6 +38,10 @@ def cell_warnings(layout: "Layout") -> list[str]:
     present, pieces = np.unique(_piece_ids(layout, block), return_counts=True)
     broken, warnings = present[pieces > 1], []
     for number, painter in enumerate(painters):
+        if isinstance(painter, FilePainter) and painter.is_blank:
+            warnings.append(
+                f"cells[{number}]: {painter.file} holds no cells and no walls. Is it the right file?"
+            )
         if len(split := broken[painter.owns(broken)]):
             warnings.append(
                 f"cells[{number}]: {_named(painter, split)} in pieces. Each runs as one cell; "

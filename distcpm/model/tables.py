@@ -74,7 +74,7 @@ class Fluid(Table):
     )
     viscosity: Positive | None = Field(
         default=None,
-        description="η: a tube's peak speed is force · R² / (4η). Default: 200, unless `lambda_viscosity` is set.",
+        description="η: a tube's peak speed is force · R² / (4η). Default: 200.",
     )
     force: Vector = Field(
         default=(), description="Force per site, on fluid and cells, like a pressure gradient."

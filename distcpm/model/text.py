@@ -50,6 +50,15 @@ def read_text(path: Path, largest: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def file_version(path: Path) -> tuple[int, ...]:
+    """Changes when the file does, so that a cache of its contents never goes stale."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def is_undecoded(text: str) -> bool:
     return _UNDECODED.search(text) is not None
 

@@ -13,6 +13,7 @@ from distcpm.model.schema import Model
 from distcpm.model.text import is_undecoded, read_text
 
 _LARGEST_FILE = 2**24
+_TALL_VECTOR = re.compile(r"\[\n((?: +[\w.+-]+,\n)+)\]")
 _ODD_BLANKS = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 # The first pattern that fits the faulty line gives the remedy.
 _HINTS = (
@@ -31,7 +32,8 @@ _HINTS = (
 
 def to_toml(model: Model) -> str:
     """A model file that loads to the same model."""
-    return tomli_w.dumps(_without_blanks(model.model_dump(mode="json", exclude_none=True)))
+    data = _without_blanks(model.model_dump(mode="json", exclude_none=True))
+    return _TALL_VECTOR.sub(lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]", tomli_w.dumps(data))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -81,7 +81,7 @@ class Table(BaseModel):
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A copy made of what TOML gives: numpy values, paths and tables become lists, dicts, numbers and text."""
+    """A copy in TOML's terms: numpy values, paths and tables become lists, dicts, numbers and text."""
     if depth > _DEEPEST_NESTING:
         raise Problem(
             (), f"tables and lists are nested more than {_DEEPEST_NESTING} deep; no key needs that."

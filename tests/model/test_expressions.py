@@ -1,0 +1,82 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from distcpm.errors import InputError
+from distcpm.model.expressions import FUNCTIONS, parse
+from tests.model.helpers import LETTERS, quick
+
+VALUES = {"u": 2.0, "v": 3.0, "Ca2+": 5.0, "α": 7.0, "exp": 11.0}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-u^2", -4), ("u**-1", 0.5), ("u^v^u", 512), ("1 + u*v^2", 19), ("u - v - 1", -2), ("12/u/v", 2),
+        ("min(v, 9, u) + max(u, v)", 5), ("`Ca2+` × α − .5e1", 30), ("exp * exp(0)", 11), ("cos(pi)", -1),
+        ("1/0", math.inf), ("9^9^9^9", math.inf), ("+".join("u" * 4000), 8000),
+    ],
+    ids=lambda value: str(value)[:20],
+)  # fmt: skip
+def test_values(text, expected):
+    assert parse(text, VALUES).evaluate(VALUES) == expected
+
+
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"min", "max"}))
+def test_functions_act_on_arrays(name):
+    reference = {"abs": abs, "sign": lambda x: x / abs(x)}.get(name) or getattr(math, name)
+    result = parse(f"{name}(u)", ["u"]).evaluate({"u": np.array([0.3, 9, 1.7])[::2]})
+    assert result == pytest.approx([reference(0.3), reference(1.7)])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "found the end"), ("2u", "character 2"), ("(u", r"or \)"), ("U", 'Did you mean "u"'),
+        ("sqr(u)", 'Did you mean "sqrt"'), ("u(1 - u)", r"write \*"), ("min(u)", "two or more"),
+        ("log(u, v)", "one argument"), ("1e999", "too large"), ("Ca2+", "backticks"),
+        ("__import__('os')", "not a function"), ("u.real", "operator"), ("u[0]", "operator"),
+        ("u if v else 1", "operator"), ("(" * 999 + "u", "nested"), ("-" * 999 + "u", "nested"),
+        ("u^" * 999 + "u", "nested"), ("u+" * 9999, "shorten"),
+    ],
+    ids=lambda value: value[:20],
+)  # fmt: skip
+def test_refusals(text, words):
+    with pytest.raises(InputError, match=words):
+        parse(text, VALUES)
+
+
+ARITHMETIC = st.recursive(
+    st.sampled_from(["u", "v"]),
+    lambda inner: (
+        st.builds("{}{}{}".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
+        | inner.map("({})".format)
+        | inner.map("-{}".format)
+    ),
+    max_leaves=8,
+)
+
+
+@quick(200)
+@given(ARITHMETIC)
+def test_precedence_is_pythons(text):
+    values = {"u": np.array([0.7, 1.3]), "v": np.array([1.1, 0.4])}
+    with np.errstate(all="ignore"):
+        expected = eval(text, {}, values)
+    np.testing.assert_array_equal(parse(text, values).evaluate(values), expected)
+
+
+@quick(300)
+@given(
+    st.lists(
+        st.sampled_from([*"uv1.e+-*/^(),` ", "min(", "exp("]) | st.sampled_from(LETTERS), max_size=10
+    ).map("".join)
+)
+def test_any_text_gives_a_number_or_a_refusal(text):
+    try:
+        assert isinstance(parse(text, VALUES).evaluate(VALUES), float)
+    except InputError as error:
+        assert str(error).endswith((".", "?"))
