@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from distcpm.parallel.failure import guard_script
+
 if TYPE_CHECKING:
     from distcpm.errors import InputError, ModelWarning, RunError
     from distcpm.model import Model, load_model
@@ -45,3 +47,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+guard_script()

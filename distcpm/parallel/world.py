@@ -1,12 +1,13 @@
 """The ranks of a run, and every way in which they talk. One rank needs no MPI library."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
+from distcpm.errors import InputError
 from distcpm.parallel.launch import communicator
 
 T = TypeVar("T")
@@ -32,6 +33,16 @@ class World:
 
     def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.comm else [value]
+
+    def agree(self, check: Callable[[], None]) -> None:
+        """Run a check whose outcome may differ between nodes. If it fails anywhere, it fails everywhere."""
+        try:
+            check()
+            complaint = None
+        except InputError as error:
+            complaint = str(error)
+        for found in filter(None, self.allgather(complaint)):
+            raise InputError(found)
 
     def barrier(self) -> None:
         if self.comm:

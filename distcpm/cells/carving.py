@@ -1,0 +1,68 @@
+"""Cutting bodies into connected pieces of equal volume. All bodies are cut at once."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+
+def carve(arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """For each site, the number of its piece within its body.
+
+    `arms` are the sites' places from their bodies' anchors, `bodies` their bodies' indices into `pieces`.
+    A body too small or thin to cut may get fewer pieces than it asked for.
+    """
+    order = np.lexsort((*arms.T, bodies))
+    arms, bodies = arms[order].astype(np.int64), bodies[order].astype(np.int64)
+    links = _face_links(arms, bodies)
+    # Each site belongs to a run of pieces, which is halved until it is one long.
+    first, count = np.zeros(len(arms), np.int64), pieces[bodies].astype(np.int64)
+    while (count > 1).any():
+        groups = np.unique(bodies * pieces.max() + first, return_inverse=True)[1]
+        lower_count = (count + 1) // 2
+        upper = _beyond_cut(arms, groups, lower_count / count)
+        upper &= _in_largest_part(links, groups, upper)
+        upper |= ~_in_largest_part(links, groups, ~upper)
+        first += upper * lower_count
+        count = np.where(upper, count - lower_count, lower_count)
+        first -= count == 0  # the lesser parts of a finished piece that came in parts
+        count = np.maximum(count, 1)
+    numbers = np.empty_like(first)
+    numbers[order] = first
+    return numbers
+
+
+def _face_links(arms: np.ndarray, bodies: np.ndarray) -> np.ndarray:
+    places = arms - arms.min(axis=0)
+    room = places.max(axis=0) + 2
+    strides = np.array([1, room[0], room[0] * room[1]])
+    keys = places @ strides + bodies * room.prod()
+    links = []
+    for stride in strides:
+        found = np.minimum(np.searchsorted(keys, keys + stride), len(keys) - 1)
+        linked = np.flatnonzero(keys[found] == keys + stride)
+        links.append([linked, found[linked]])
+    return np.concatenate(links, axis=1)
+
+
+def _beyond_cut(arms: np.ndarray, groups: np.ndarray, share_below: np.ndarray) -> np.ndarray:
+    """Cut each group across its longest axis."""
+    sizes = np.bincount(groups)
+    means = np.stack([np.bincount(groups, arm) for arm in arms.T], axis=1) / sizes[:, None]
+    centred = (arms - means[groups]).T
+    spreads = np.array([[np.bincount(groups, row * column) for row in centred] for column in centred]).T
+    longest = np.linalg.eigh(spreads)[1][:, :, -1]
+    heights = sum(centred[axis] * longest[groups, axis] for axis in range(3))
+    order = np.lexsort((heights, groups))
+    ranks = np.empty(len(groups))
+    ranks[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]
+    return ranks + 0.5 > share_below * sizes[groups]
+
+
+def _in_largest_part(links: np.ndarray, groups: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The chosen sites that lie in their group's largest connected set of chosen sites."""
+    kept = links[:, chosen[links].all(axis=0) & (groups[links[0]] == groups[links[1]])]
+    graph = sparse.coo_array((np.ones(kept.shape[1], bool), tuple(kept)), shape=(len(groups),) * 2)
+    parts = connected_components(graph, directed=False)[1]
+    order = np.lexsort((-np.bincount(parts, chosen)[parts], groups))
+    largest = parts[order[np.unique(groups[order], return_index=True)[1]]]
+    return chosen & (parts == largest[groups])

@@ -1,0 +1,87 @@
+"""Diffusion from particle to particle: dC_i/dt = D / v x sum over edges of conductance x (C_j - C_i).
+
+Each flux is cut to a whole number of quanta of about 1e-18 of the largest concentration. One end loses
+exactly what the other gains, and the order of the sums cannot matter.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from distcpm.chemistry.ledger import UNIT_BITS, Ledger
+from distcpm.fluid.edges import QUANTUM, quanta
+from distcpm.fluid.graph import ContactGraph
+from distcpm.jit import inline, kernel
+from distcpm.model import Chemical
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.replicas import Replicas
+
+# No particle gives away more than this part of its content in a sub-step, so none goes negative.
+_MOST_GIVEN = 0.9
+_QUANTA_BITS = 60
+
+
+def diffuse(
+    domain: Domain,
+    graph: ContactGraph,
+    replicas: Replicas,
+    chemical: Chemical,
+    concentrations: np.ndarray,
+    boundary: tuple[np.ndarray, np.ndarray],
+    hold: Callable[[], None],
+    ledger: Ledger,
+) -> None:
+    """One MCS. `boundary` is the edges to held surfaces, and their values; `hold` resets held particles."""
+    assert domain.model.fluid
+    volume, (boundary_edges, boundary_values) = domain.model.fluid.particle_volume, boundary
+    touching, openings = boundary_edges["first"], boundary_edges["conductance"].astype(float)
+    # The paper's rule, D (C_j - C_i) / R^2, is one conductance for all edges.
+    uniform = volume ** (1 - 2 / domain.axes.dim) if chemical.exchange == "paper" else 0.0
+
+    sums = np.zeros(len(concentrations), np.int64)
+    _sum_conductances(graph.fluid_edges, uniform, sums)
+    np.add.at(sums, touching, (openings / QUANTUM).astype(np.int64))
+    largest = max(np.abs(values).max(initial=0) for values in (concentrations[domain.owned], boundary_values))
+    most_open, largest = domain.world.max([sums[domain.owned].max(initial=0) * QUANTUM, largest])
+    if largest == 0:
+        return
+    substeps = max(1, math.ceil(chemical.diffusivity * most_open / volume / _MOST_GIVEN))
+    bits = min(_QUANTA_BITS - math.frexp(largest)[1], 960)
+    rate = math.ldexp(chemical.diffusivity / volume / substeps, bits)
+
+    for _ in range(substeps):
+        replicas.refresh(concentrations)
+        sums[:] = 0
+        _sum_fluxes(graph.fluid_edges, uniform, rate, concentrations, sums)
+        if len(touching):
+            inflows = (rate * openings * (boundary_values - concentrations[touching])).astype(np.int64)
+            np.add.at(sums, touching, inflows)
+            inflow = (int((inflows >> 30).sum()) << 30) + int((inflows & (2**30 - 1)).sum())
+            ledger.units["boundaries"] += inflow << (UNIT_BITS - bits)
+        concentrations += sums * math.ldexp(1, -bits)
+        hold()
+
+
+@inline
+def _conductance(edges: np.ndarray, i: int, uniform: float) -> float:
+    return uniform if uniform else edges[i].conductance
+
+
+@kernel
+def _sum_conductances(edges: np.ndarray, uniform: float, sums: np.ndarray) -> None:
+    for i in range(len(edges)):
+        conductance = quanta(_conductance(edges, i, uniform))
+        sums[edges[i].first] += conductance
+        sums[edges[i].second] += conductance
+
+
+@kernel
+def _sum_fluxes(
+    edges: np.ndarray, uniform: float, rate: float, concentrations: np.ndarray, sums: np.ndarray
+) -> None:
+    for i in range(len(edges)):
+        first, second = edges[i].first, edges[i].second
+        flux = int(rate * _conductance(edges, i, uniform) * (concentrations[second] - concentrations[first]))
+        sums[first] += flux
+        sums[second] -= flux

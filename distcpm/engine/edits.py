@@ -1,0 +1,72 @@
+"""Changes that a script makes between steps. Every rank makes the same call, and changes its own copies."""
+
+from typing import Any
+
+import numpy as np
+
+from distcpm.cells.targets import adopt_type
+from distcpm.engine.stepper import Stepper
+from distcpm.errors import InputError
+from distcpm.output.frame import require_chemical
+from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import FLUID
+from distcpm.potts.lattice import count_mobile, translate
+
+
+def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str, Any], force: Any) -> None:
+    count, slots, places = _find(domain, ids, fluid=False)
+    if type_name is not None and type_name not in domain.model.types:
+        raise InputError(f"There is no cell type {type_name!r}. The model has: {', '.join(domain.model.types)}.")
+    values = {name: _numbers(name, value, (count,), 0) for name, value in targets.items() if value is not None}
+    if force is not None:
+        values["own_force"] = domain.axes.inward(_numbers("force", force, (count, domain.axes.dim), -np.inf))
+    rows = domain.bodies.rows
+    if type_name is not None:
+        rows["kind"][slots] = domain.kinds.names.index(type_name)
+        adopt_type(domain, rows, slots)
+        if domain.model.types[type_name].frozen:
+            rows["velocity"][slots] = rows["drive"][slots] = 0
+        translate(domain.lattice.sites, domain.bodies.words())
+        count_mobile(domain.lattice, domain.rules.frozen_word)
+    for name, value in values.items():
+        rows[name][slots] = value[places]
+    domain.rules = domain.rules._replace(forces=domain.rules.forces or force is not None)
+
+
+def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) -> None:
+    domain, names = stepper.domain, list(stepper.domain.model.chemicals)
+    require_chemical(chemical, names)
+    count, slots, places = _find(domain, ids, fluid=True)
+    values = _numbers("concentration", values, (count,), 0)[places]
+    number, owned = names.index(chemical), domain.bodies.rows["owner"][slots] == domain.world.rank
+    concentrations = domain.bodies.concentrations[number]
+    stepper.chemicals.ledgers[number].assign("sources", concentrations, slots[owned], values[owned])
+    concentrations[slots] = values
+
+
+def _find(domain: Domain, ids: Any, fluid: bool) -> tuple[int, np.ndarray, np.ndarray]:
+    """How many ids there are; and for those held here, their slots and their places among the ids."""
+    ids, rows = np.atleast_1d(ids), domain.bodies.rows
+    if ids.ndim != 1 or (ids.size and ids.dtype.kind not in "iu") or len(np.unique(ids)) < len(ids):
+        raise InputError(f"ids must be a whole number, or a list of different ones, not {ids!r}.")
+    slots = np.flatnonzero((rows["id"] > 0) & np.isin(rows["id"], ids) & ((rows["kind"] == FLUID) == fluid))
+    order = np.argsort(ids)
+    places = order[np.searchsorted(ids, rows["id"][slots], sorter=order)]
+    holders = domain.world.sum(np.bincount(places, minlength=len(ids)))
+    if not holders.all():
+        wanted = "fluid particle" if fluid else "cell"
+        raise InputError(f"No {wanted} has id {ids[np.argmin(holders)]}. `sim.cells()` lists the ids and types.")
+    return len(ids), slots, places
+
+
+def _numbers(name: str, given: Any, shape: tuple[int, ...], least: float) -> np.ndarray:
+    try:
+        values = np.asarray(given, float)
+        if values.shape not in (shape, shape[1:]):
+            raise ValueError
+    except (TypeError, ValueError):
+        each = f"{shape[1]} numbers" if shape[1:] else "one number"
+        raise InputError(f"{name} must be {each}, for all the ids or for each; not {given!r}.") from None
+    if not (np.isfinite(values) & (values >= least)).all():
+        raise InputError(f"{name} must be finite{' and not negative' if least == 0 else ''}, not {given!r}.")
+    return np.broadcast_to(values, shape)

@@ -1,0 +1,71 @@
+"""The state at step 0."""
+
+import numpy as np
+
+from distcpm.cells.targets import adopt_type
+from distcpm.engine.stepper import Stepper
+from distcpm.fluid.faces import SOLID_WORD
+from distcpm.fluid.tessellation import Painter, tessellate
+from distcpm.model import Layout
+from distcpm.parallel import census
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.phases import sweep_slabs
+from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
+from distcpm.potts.kinds import FIRST_WALL, FLUID
+from distcpm.potts.lattice import planes
+from distcpm.potts.streams import Purpose, stream_for
+
+_SITES_AT_ONCE = 1 << 18
+
+
+def fill_slab(domain: Domain, paint: Painter) -> None:
+    lattice = domain.lattice
+    at_once = max(1, _SITES_AT_ONCE // (lattice.size[1] * lattice.size[2]))
+    for start in range(lattice.start, lattice.stop, at_once):
+        stop = min(start + at_once, lattice.stop)
+        planes(lattice, start, stop).view(np.int32)[:] = paint(start, stop)
+
+
+def start(stepper: Stepper, layout: Layout) -> None:
+    domain, fluid = stepper.domain, stepper.domain.model.fluid
+
+    def paint(first: int, last: int) -> np.ndarray:
+        labels = domain.axes.block_inward(layout.paint(first, last))
+        return np.where(labels < 0, labels + 1 - FIRST_WALL, labels)
+
+    fill_slab(domain, paint)
+    stepper.last_id = layout.last_id
+    if fluid:
+        stepper.last_id = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
+    _install_bodies(domain, layout)
+    if fluid:
+        _equilibrate(stepper, fluid.equilibration_steps or 0)
+        stepper.chemicals.start(stepper.seed)
+        stepper.share_bodies_and_forces()
+        release_distant(domain)
+
+
+def _install_bodies(domain: Domain, layout: Layout) -> None:
+    census.labels_to_slots(domain)
+    parcels = census.measure(domain)
+    rows, cells = parcels["body"], parcels["body"]["id"] <= layout.last_id
+    kind_of_type = np.array([domain.kinds.names.index(name) for name in domain.model.types], np.int64)
+    rows["kind"] = FLUID
+    rows["kind"][cells] = kind_of_type[layout.cell_types(rows["id"][cells])]
+    rows["target_volume"], rows["target_surface"] = rows["volume"], rows["surface"]
+    adopt_type(domain, rows, np.arange(len(rows)))
+    census.install(domain, parcels)
+
+
+def _equilibrate(stepper: Stepper, steps: int) -> None:
+    """Let the particles settle with no force, while the cells stay as the model drew them."""
+    domain = stepper.domain
+    rules = domain.rules._replace(frozen_word=SOLID_WORD, forces=False)
+    for step in range(-steps, 0):
+        sweep_slabs(domain, rules, stepper.sweep, stream_for(stepper.seed, Purpose.SWEEP, step))
+        reduce_motion(domain, stepper.window)
+        Replicas(domain, {})
+        release_distant(domain)
+    rows = domain.bodies.rows[domain.bodies.reserved :]
+    rows["velocity"] = rows["laps"] = 0
+    stepper.sweep.accepted[0] = 0

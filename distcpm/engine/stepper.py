@@ -1,0 +1,60 @@
+"""One Monte Carlo step."""
+
+from distcpm.cells.fates import decide_fates
+from distcpm.cells.succession import carry_out
+from distcpm.cells.targets import grow
+from distcpm.chemistry.chemicals import Chemicals
+from distcpm.fluid.defaults import VELOCITY_WINDOW
+from distcpm.fluid.flow import Flow, applied_forces
+from distcpm.fluid.graph import ContactGraph
+from distcpm.model import Model
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.phases import sweep_slabs
+from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
+from distcpm.parallel.world import World
+from distcpm.potts.streams import Purpose, stream_for
+from distcpm.potts.sweep import new_sweep
+
+
+class Stepper:
+    """Between steps, every copy of a body is complete, and the contact graph holds nothing needed later."""
+
+    def __init__(self, model: Model, world: World) -> None:
+        assert model.seed is not None
+        self.seed, self.step, self.last_id = model.seed, 0, 0
+        self.domain = Domain(model, world)
+        self.sweep = new_sweep(self.domain.lattice, self.domain.layers)
+        self.graph = ContactGraph(self.domain)
+        self.flow = Flow(self.domain, self.graph) if model.fluid else None
+        self.chemicals = Chemicals(self.domain, self.graph)
+        self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
+        cells = model.types.values()
+        self._cells_grow = any(cell.growth_rate for cell in cells)
+        self._bodies_end = any(model.fluid or cell.division_volume or cell.death_rate for cell in cells)
+
+    def advance(self) -> None:
+        domain = self.domain
+        self.step += 1
+        if domain.rules.forces and not self.flow:
+            domain.bodies.rows["force"] = applied_forces(domain)
+        sweep_slabs(domain, domain.rules, self.sweep, stream_for(self.seed, Purpose.SWEEP, self.step))
+        if self._cells_grow:
+            grow(domain)
+        reduce_motion(domain, self.window)
+        replicas = self.share_bodies_and_forces()
+        if domain.model.chemicals:
+            self.chemicals.advance(replicas, self.step)
+            replicas.refresh(*domain.bodies.concentrations)
+        release_distant(domain)
+        if self._bodies_end:
+            fates = decide_fates(domain, self.graph, self.seed, self.step)
+            self.last_id = carry_out(domain, fates, self.last_id, stream_for(self.seed, Purpose.GROWTH, -self.step))
+
+    def share_bodies_and_forces(self) -> Replicas:
+        if not self.flow:
+            return Replicas(self.domain, {})
+        replicas = self.graph.rebuild()
+        applied = applied_forces(self.domain)
+        self.chemicals.add_chemotaxis(applied)
+        self.flow.update_forces(replicas, applied, self.step)
+        return replicas

@@ -1,0 +1,131 @@
+"""Summing the faces that each pair of bodies shares.
+
+A pair is filed under the body with the lower word, so under the fluid particle if there is one. A body has
+a line of 16 entries, searched with one vector compare, and further lines if it needs them. An entry packs
+its sums into one integer, from the low bits up: the faces' normals (3 x 11 bits, signed), their number
+(12 bits), and, against a solid, twice the sum of their heights above the particle's anchor (signed).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcpm.jit import inline, kernel
+from distcpm.potts.bits import line_matches, lowest_bit, runs_differ, word_at
+from distcpm.potts.bodies import aligned_zeros
+from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
+from distcpm.potts.lattice import Lattice, Triple, index_of, nearest
+from distcpm.potts.motion import first_bits
+
+LINE = 16
+SOLID_WORD = FIRST_CELL << SLOT_BITS
+_NORMAL_BITS, _COUNT_SHIFT, _HEIGHT_SHIFT = 11, 33, 45
+_NORMAL_BIAS = 1 << (_NORMAL_BITS - 1)
+_ALL_BIASES = _NORMAL_BIAS * (1 + (1 << _NORMAL_BITS) + (1 << 2 * _NORMAL_BITS))
+
+
+class FaceTable(NamedTuple):
+    partners: np.ndarray  # words; 0 in an empty entry
+    sums: np.ndarray
+    further: np.ndarray  # by line: the line that continues it, or 0
+    lines_used: np.ndarray  # one counter, which passes the number of lines if they ran out
+
+
+def new_face_table(lines: int) -> FaceTable:
+    return FaceTable(
+        aligned_zeros(lines * LINE, np.uint32),
+        aligned_zeros(lines * LINE, np.int64),
+        np.zeros(lines, np.int32),
+        np.zeros(1, np.int64),
+    )
+
+
+@inline
+def normal_of(sums: int) -> Triple:
+    """The vector area, pointing from the body that the pair is filed under to its partner."""
+    biased, mask = sums + _ALL_BIASES, (1 << _NORMAL_BITS) - 1
+    return (
+        (biased & mask) - _NORMAL_BIAS,
+        (biased >> _NORMAL_BITS & mask) - _NORMAL_BIAS,
+        (biased >> 2 * _NORMAL_BITS & mask) - _NORMAL_BIAS,
+    )
+
+
+@inline
+def count_of(sums: int) -> int:
+    return (sums + _ALL_BIASES) >> _COUNT_SHIFT & ((1 << _HEIGHT_SHIFT - _COUNT_SHIFT) - 1)
+
+
+@inline
+def height_of(sums: int) -> float:
+    return ((sums + _ALL_BIASES) >> _HEIGHT_SHIFT) / 2
+
+
+@inline
+def reversed_sums(sums: int) -> int:
+    """The same faces, seen from the partner. For two bodies of one kind."""
+    return 2 * ((sums + _ALL_BIASES) >> _COUNT_SHIFT << _COUNT_SHIFT) - sums
+
+
+@inline
+def add_faces(table: FaceTable, word: int, partner: int, sums: int) -> None:
+    line = word & SLOT_MASK
+    while line:
+        found = line_matches(table.partners, line * LINE, partner)
+        if found:
+            table.sums[line * LINE + lowest_bit(found)] += sums
+            return
+        free = line_matches(table.partners, line * LINE, 0)
+        if free:
+            table.partners[line * LINE + lowest_bit(free)] = partner
+            table.sums[line * LINE + lowest_bit(free)] = sums
+            return
+        if table.further[line] == 0:
+            table.lines_used[0] += 1
+            if table.lines_used[0] > len(table.further):
+                return
+            table.further[line] = table.lines_used[0] - 1
+        line = table.further[line] & SLOT_MASK
+
+
+@inline
+def _scan_run(
+    lattice: Lattice, rows: np.ndarray, table: FaceTable, frozen_word: int, a: int, b: int, c: int, axis: int
+) -> None:
+    """File the faces on the upper side, along `axis`, of up to 64 sites from (a, b, c)."""
+    start = index_of(lattice, a, b, c)
+    stride = lattice.plane_stride if axis == 0 else lattice.row_stride if axis == 1 else 1
+    unlike = runs_differ(lattice.sites, start, start + stride) & first_bits(lattice.size[2] - c)
+    unit = 1 << _NORMAL_BITS * axis
+    while unlike:
+        step = lowest_bit(unlike)
+        unlike &= unlike - 1
+        lower, upper = word_at(lattice.sites, start + step), word_at(lattice.sites, start + step + stride)
+        word, partner = min(lower, upper), max(lower, upper)
+        sign = 1 if lower < upper else -1
+        sums = (1 << _COUNT_SHIFT) + sign * unit
+        if partner >= SOLID_WORD:
+            if word >= frozen_word:
+                continue
+            coordinate = a if axis == 0 else b if axis == 1 else c + step
+            below = nearest(coordinate - rows[word & SLOT_MASK].anchor[axis], lattice.period[axis])
+            sums = sums + (sign * (2 * below + 1) << _HEIGHT_SHIFT) if word < SOLID_WORD else 1 << _COUNT_SHIFT
+        add_faces(table, word, partner, sums)
+
+
+@kernel
+def scan_faces(lattice: Lattice, rows: np.ndarray, table: FaceTable, frozen_word: int) -> None:
+    """Fill the table with the faces on the upper sides of this slab's sites, and on closed lower edges."""
+    for i in range(len(table.partners)):
+        table.partners[i] = 0
+    for i in range(len(table.further)):
+        table.further[i] = 0
+    table.lines_used[0] = len(rows)
+    on_lower_edge = lattice.start == 0 and lattice.stop > 0 and lattice.period[0] == 0
+    for a in range(lattice.start - on_lower_edge, lattice.stop):
+        for b in range(-1 if lattice.period[1] == 0 else 0, lattice.size[1]):
+            for axis in range(3):
+                if (a < 0 and axis != 0) or (b < 0 and axis != 1) or (axis == 1 and lattice.row_stride == 0):
+                    continue
+                for c in range(-1 if axis == 2 and lattice.period[2] == 0 else 0, lattice.size[2], 64):
+                    _scan_run(lattice, rows, table, frozen_word, a, b, c, axis)

@@ -1,0 +1,32 @@
+"""The fluid's part of an MCS."""
+
+import numpy as np
+
+from distcpm.fluid.graph import ContactGraph
+from distcpm.fluid.health import Health
+from distcpm.fluid.paper_viscosity import PaperForces
+from distcpm.fluid.stokes import StokesForces
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.replicas import Replicas
+
+
+def applied_forces(domain: Domain) -> np.ndarray:
+    """By slot: the fluid's body force and each cell's own, times its target volume."""
+    rows, fluid = domain.bodies.rows, domain.model.fluid
+    per_site = domain.axes.inward(fluid.force) if fluid else np.zeros(3)
+    return (rows["own_force"] + per_site if domain.model.types else per_site) * rows["target_volume"][:, None]
+
+
+class Flow:
+    def __init__(self, domain: Domain, graph: ContactGraph) -> None:
+        assert domain.model.fluid
+        self._domain, self._health = domain, Health(domain)
+        self._raw = domain.model.fluid.lambda_viscosity is not None
+        self._forces = PaperForces(domain, graph) if self._raw else StokesForces(domain, graph)
+
+    def update_forces(self, replicas: Replicas, applied: np.ndarray, step: int) -> None:
+        """Set the forces for the next sweep."""
+        self._forces.update(applied)
+        rows = self._domain.bodies.rows
+        replicas.refresh(rows["force"], rows["stiffness" if self._raw else "drive"])
+        self._health.check(step, self._forces.saturated)

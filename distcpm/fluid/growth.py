@@ -1,0 +1,58 @@
+"""Growing particles over vacant sites, face by face, so that each stays in one piece."""
+
+import itertools
+
+import numpy as np
+
+from distcpm.jit import kernel
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.halos import fill_halos
+from distcpm.potts.lattice import Lattice, index_of, planes
+from distcpm.potts.streams import draw
+
+# Marks the labels that spread. A lattice of labels has no other use for this bit.
+GROWING = 1 << 30
+_FRESH = -(1 << 31)
+
+
+def fill_vacancies(domain: Domain, stream: int) -> int:
+    """Spread the GROWING labels over the sites labelled 0. Returns how many they could not reach."""
+    labels = domain.lattice.sites.view(np.int32)
+    for ring in itertools.count():
+        fill_halos(domain)
+        claimed, vacant = domain.world.sum(_grow_one_ring(domain.lattice, labels, stream ^ ring))
+        if claimed == 0 or vacant == 0:
+            break
+    return int(vacant)
+
+
+def stop_growing(lattice: Lattice) -> None:
+    for a in range(lattice.start, lattice.stop):
+        labels = planes(lattice, a, a + 1).view(np.int32)
+        np.subtract(labels, GROWING, out=labels, where=labels >= GROWING)
+
+
+@kernel
+def _grow_one_ring(lattice: Lattice, labels: np.ndarray, stream: int) -> tuple[int, int]:
+    """Each vacant site joins a growing face neighbour, drawn at random. Counts those that did, and did not."""
+    steps = (lattice.plane_stride, -lattice.plane_stride, lattice.row_stride, -lattice.row_stride, 1, -1)
+    claimed = vacant = 0
+    for a in range(lattice.start, lattice.stop):
+        for b in range(lattice.size[1]):
+            for c in range(lattice.size[2]):
+                site = index_of(lattice, a, b, c)
+                if labels[site] != 0:
+                    continue
+                tickets, best, chosen = draw(stream, a << 32 | b << 16 | c), -1, 0
+                for step in steps:
+                    ticket = tickets & 1023 if labels[site + step] >= GROWING else -1
+                    chosen = labels[site + step] if ticket > best else chosen
+                    best, tickets = max(best, ticket), tickets >> 10
+                # A site claimed in this ring is negative until the ring ends, so it does not spread yet.
+                labels[site] = chosen - GROWING + _FRESH if chosen else 0
+                claimed += chosen != 0
+                vacant += chosen == 0
+    for site in range(len(labels)):
+        if labels[site] < -GROWING:
+            labels[site] += GROWING - _FRESH
+    return claimed, vacant

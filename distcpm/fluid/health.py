@@ -1,0 +1,49 @@
+"""Warnings that the particles are no longer a fluid whose numbers can be trusted."""
+
+import warnings
+
+import numpy as np
+
+from distcpm.errors import ModelWarning
+from distcpm.fluid.defaults import cube_surface
+from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import FLUID
+
+_INTERVAL = 50
+# Shredded particles stay connected, as filaments, so it is their surface that gives them away.
+_SHREDDED_SURFACE = 1.45  # over that of a cube
+_MOST_SHREDDED = _MOST_SATURATED = 0.05
+
+
+class Health:
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._reported: set[str] = set()
+
+    def check(self, step: int, saturated: int) -> None:
+        """`saturated` counts this rank's bodies whose drive is at its limit. Collective."""
+        if step % _INTERVAL:
+            return
+        domain, rows = self._domain, self._domain.bodies.rows
+        surfaces = rows["surface"][domain.owned][rows["kind"][domain.owned] == FLUID]
+        shredded = np.count_nonzero(surfaces > _SHREDDED_SURFACE * cube_surface(domain.model))
+        count, shredded, saturated = domain.world.sum([len(surfaces), shredded, saturated])
+        if shredded > _MOST_SHREDDED * count:
+            self._warn(
+                "shredded",
+                f"At step {step}, {shredded / count:.0%} of the fluid's particles are being shredded into "
+                "filaments. Lower fluid.force or the walls' speed, or use a smaller fluid.particle_volume. "
+                "If you set the fluid's contact energy or lambda_surface, raise them or leave them out.",
+            )
+        if saturated > _MOST_SATURATED * count:
+            self._warn(
+                "saturated",
+                f"At step {step}, {saturated / count:.0%} of the fluid's particles cannot move as fast as "
+                "fluid.viscosity asks, and may be shredded. Lower fluid.force or the walls' speed, or raise "
+                "fluid.viscosity, until the peak speed is about 0.1 sites per MCS.",
+            )
+
+    def _warn(self, trouble: str, message: str) -> None:
+        if trouble not in self._reported and self._domain.world.rank == 0:
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        self._reported.add(trouble)

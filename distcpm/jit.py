@@ -1,0 +1,130 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import fcntl
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from llvmlite import binding
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
+# allocate, and passing tuples of arrays to its helpers counts no references.
+_FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_KERNEL_PACKAGES = ("potts", "fluid", "chemistry", "cells", "parallel")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    dispatcher = numba.njit(**_FLAGS)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+@cache
+def _fingerprint() -> str:
+    """numba checks only a function's own file, so it misses changes to the helpers inlined into it."""
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
+    digest.update(f"{numba.config.CPU_NAME or binding.get_host_cpu_name()}".encode())
+    digest.update(f"{numba.config.CPU_FEATURES} {numba.config.BOUNDSCHECK}".encode())
+    here = Path(__file__)
+    for source in [here, *sorted(p for name in _KERNEL_PACKAGES for p in (here.parent / name).rglob("*.py"))]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder() -> Path:
+    """The first writable place among DISTCPM_CACHE, the user's cache folder and the temporary folder."""
+    chosen = os.environ.get("DISTCPM_CACHE")
+    for root in ([Path(chosen)] if chosen else []) + [platformdirs.user_cache_path("distcpm")]:
+        if _writable(root / _fingerprint()):
+            return root / _fingerprint()
+    # Cached code is run when loaded, so a folder in a shared place must be the user's own.
+    private = Path(tempfile.gettempdir()) / f"distcpm-{getpass.getuser()}"
+    private.mkdir(mode=0o700, exist_ok=True)
+    if private.lstat().st_uid != os.getuid() or not _writable(private / _fingerprint()):
+        return Path(tempfile.mkdtemp(prefix="distcpm-"))
+    return private / _fingerprint()
+
+
+def cache_is_cold() -> bool:
+    return not any(cache_folder().glob("sweep.run_phases*.nbi"))
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+class _Locator(caching._CacheLocator):
+    """Finds code by the sources' content alone, so that every copy of a release shares one compilation."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        self._py_file = file
+        self._line = function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return _fingerprint()
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
+
+
+class _CacheFormat(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    """Of all the processes that miss a kernel at once, one compiles it while the others sleep."""
+
+    _impl_class = _CacheFormat
+    _lock: Any = None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = super().load_overload(signature, context)
+        if found is None:
+            with suppress(OSError):  # a file system without locks only costs time
+                self._lock = (cache_folder() / f"{self._impl.filename_base}.lock").open("w")
+                fcntl.flock(self._lock, fcntl.LOCK_EX)
+            found = super().load_overload(signature, context)
+            if found is not None:
+                self._unlock()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # and so does a full disk
+            super().save_overload(signature, compiled)
+        self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock:
+            self._lock.close()

@@ -1,0 +1,108 @@
+"""Building the body table from a lattice of labels: at set-up, on resuming, after births and deaths.
+
+No rank sees all bodies. Each id has a home rank, which adds up what the slabs found.
+"""
+
+import numpy as np
+
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.halos import fill_halos
+from distcpm.parallel.replicas import list_owned
+from distcpm.parallel.spans import reaching
+from distcpm.potts.bodies import BODY
+from distcpm.potts.lattice import count_mobile, translate
+from distcpm.potts.motion import measure_extents
+from distcpm.potts.tally import OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
+
+_PARCELS_AT_ONCE = 1 << 14
+
+
+def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
+    return ids % domain.world.size
+
+
+def words_to_labels(domain: Domain) -> None:
+    translate(domain.lattice.sites, domain.bodies.rows["id"].astype(np.uint32))
+
+
+def labels_to_slots(domain: Domain, expected_bodies: int = 0) -> None:
+    """Start an empty table with a slot for every id in the slab and its halo."""
+    fill_halos(domain)
+    domain.bodies.clear()
+    domain.bodies.reserve(domain.bodies.reserved + expected_bodies)
+    domain.bodies.admit(domain.lattice.sites.view(np.int32))
+    translate(domain.lattice.sites, domain.bodies.words())
+
+
+def measure(domain: Domain) -> np.ndarray:
+    """After `labels_to_slots`: parcels of the bodies at home here, by id, with all that their sites tell."""
+    rows, lattice = domain.bodies.rows, domain.lattice
+    slots = np.flatnonzero(rows["id"] > 0)
+    rows["anchor"][slots] = _rough_centres(domain, slots)
+    tallies = np.zeros((len(rows), TALLIES), np.int64)
+    tally_sites(lattice, rows, domain.rules, domain.bodies.reserved, tallies)
+    tallies = _totals(domain, rows["id"][slots], tallies[slots])
+    volumes, offsets = tallies[:, VOLUME, None], tallies[:, OFFSET:]
+    moves = (2 * offsets + volumes) // (2 * volumes)
+    rows["anchor"][slots] = (rows["anchor"][slots] + moves) % lattice.size
+    rows["offset"][slots] = offsets - moves * volumes
+    rows["volume"][slots], rows["surface"][slots] = tallies[:, VOLUME], tallies[:, SURFACE]
+    rows["low"] = rows["high"] = 0
+    measure_extents(lattice, rows, domain.layers.span_margin, True)
+
+    found = domain.world.route(domain.bodies.pack(slots), home_of(domain, rows["id"][slots]))
+    _, firsts, groups = np.unique(found["body"]["id"], return_index=True, return_inverse=True)
+    parcels = found[firsts]
+    np.minimum.at(parcels["body"]["low"], groups, found["body"]["low"])
+    np.maximum.at(parcels["body"]["high"], groups, found["body"]["high"])
+    parcels["body"]["fraction"] = parcels["body"]["offset"] / parcels["body"]["volume"][:, None]
+    return parcels
+
+
+def install(domain: Domain, parcels: np.ndarray) -> None:
+    """After `labels_to_slots`: deliver complete rows, from whichever rank has them, to all that they reach."""
+    bodies, world = domain.bodies, domain.world
+    parcels["body"]["owner"] = domain.owner_of_plane[parcels["body"]["anchor"][:, 0]]
+    for first in range(0, int(world.max(len(parcels))[0]), _PARCELS_AT_ONCE):
+        batch = parcels[first : first + _PARCELS_AT_ONCE]
+        rows, every = np.array(batch["body"], BODY), np.arange(len(batch))
+        chosen = [
+            every[reaching(rows, every, domain.held_planes(rank), domain.lattice.period[0])]
+            for rank in range(world.size)
+        ]
+        ranks = np.repeat(np.arange(world.size), [len(numbers) for numbers in chosen])
+        arrived = world.route(batch[np.concatenate(chosen)], ranks)
+        bodies.unpack(arrived, bodies.slots_of(arrived["body"]["id"]))
+    translate(domain.lattice.sites, bodies.words())
+    count_mobile(domain.lattice, domain.rules.frozen_word)
+    list_owned(domain)
+    domain.choose_peers()
+
+
+def _rough_centres(domain: Domain, slots: np.ndarray) -> np.ndarray:
+    """Circular means: the one kind of mean that needs no idea of where a body crosses a seam."""
+    lattice = domain.lattice
+    circumference = np.where(lattice.period, 1, 2) * lattice.size
+    angles = 2 * np.pi * np.arange(max(lattice.size)) / circumference[:, None]
+    bearings = np.rint(2**20 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)).astype(np.int64)
+    sums = np.zeros((len(domain.bodies.rows), 3, 2), np.int64)
+    sum_bearings(lattice, domain.bodies.reserved, bearings, sums)
+    totals = _totals(domain, domain.bodies.rows["id"][slots], sums[slots].reshape(-1, 6))
+    turns = np.arctan2(totals[:, 1::2], totals[:, ::2]) / (2 * np.pi)
+    return np.minimum(np.rint(turns * circumference) % circumference, np.array(lattice.size) - 1)
+
+
+def _totals(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of this rank's ids, the sum of all ranks' values."""
+    world = domain.world
+    if world.size == 1:
+        return values
+    records = np.empty(len(ids), [("id", "i4"), ("rank", "i4"), ("row", "i8"), ("value", "i8", values.shape[1])])
+    records["id"], records["rank"], records["row"], records["value"] = ids, world.rank, np.arange(len(ids)), values
+    at_home = world.route(records, home_of(domain, ids))
+    unique, groups = np.unique(at_home["id"], return_inverse=True)
+    sums = np.zeros((len(unique), values.shape[1]), np.int64)
+    np.add.at(sums, groups, at_home["value"])
+    at_home["value"] = sums[groups]
+    answers = world.route(at_home, at_home["rank"])
+    return answers["value"][np.argsort(answers["row"])]

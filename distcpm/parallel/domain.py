@@ -1,0 +1,63 @@
+"""One rank's part of a simulation: its slab, the bodies that reach it, and the ranks that it talks to."""
+
+import numpy as np
+
+from distcpm.model import Model
+from distcpm.parallel.world import World
+from distcpm.potts.axes import Axes
+from distcpm.potts.bodies import BODY, Bodies
+from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, Kinds
+from distcpm.potts.lattice import new_lattice
+from distcpm.potts.layers import plan_layers
+from distcpm.potts.rules import new_rules
+
+
+class Domain:
+    """A rank holds every body whose span meets its slab or halo, and owns those whose anchor it has."""
+
+    def __init__(self, model: Model, world: World) -> None:
+        self.model, self.world = model, world
+        self.axes, self.kinds, self.layers = Axes(model), Kinds(model), plan_layers(model)
+        self.slabs = self.layers.slabs(world.size)
+        self.owner_of_plane = np.repeat(np.arange(world.size, dtype=np.int32), np.diff(self.slabs))
+        start, stop = self.slabs[world.rank : world.rank + 2].tolist()
+        self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
+        self.rules = new_rules(model, self.kinds, self.lattice)
+        self.bodies = Bodies(self._reserved_rows(), len(model.chemicals))
+        self.owned = np.zeros(0, np.int64)  # slots
+        self.peers: list[int] = []
+        self.any_frozen = self.kinds.first_frozen < self.kinds.wall
+
+    def _reserved_rows(self) -> np.ndarray:
+        # The last one stands for the walls that come with files of cells.
+        rows = np.zeros(FIRST_WALL + len(self.model.walls) + 1, BODY)
+        rows["id"] = -np.arange(len(rows))
+        rows["owner"] = -1
+        rows["volume"] = 2  # keeps the medium's centre, which nothing uses, finite
+        rows["kind"][FIRST_EDGE:FIRST_WALL] = self.kinds.outside
+        rows["kind"][FIRST_WALL:] = self.kinds.wall
+        for edge, velocity in self.model.lattice.edge_velocity.items():
+            rows["velocity"][FIRST_EDGE + self.axes.edge_number(edge)] = self.axes.inward(velocity)
+        for number, wall in enumerate(self.model.walls):
+            rows["velocity"][FIRST_WALL + number] = self.axes.inward(wall.velocity)
+        return rows
+
+    def held_planes(self, rank: int) -> tuple[int, int]:
+        """A rank's slab with its halo, unwrapped."""
+        start, stop = self.slabs[rank : rank + 2].tolist()
+        return (start - self.layers.halo, stop + self.layers.halo) if stop > start else (0, 0)
+
+    def choose_peers(self) -> None:
+        """Talk to the ranks near enough to share a body with this one, or to own its neighbour."""
+        if self.world.size == 1:
+            return
+        rows = self.bodies.rows
+        reach = self.world.max([(sign * rows[end][self.owned]).max(initial=0) for sign, end in _SPAN_ENDS])
+        starts, stops, start, stop = self.slabs[:-1], self.slabs[1:], self.lattice.start, self.lattice.stop
+        period = self.lattice.period[0]
+        gaps = np.min([np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0)
+        near = (gaps < reach.sum() + 2 * self.layers.halo) & (stops > starts) & (stop > start)
+        self.peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
+
+
+_SPAN_ENDS = ((-1, "low"), (1, "high"))

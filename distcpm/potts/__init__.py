@@ -1,0 +1,1 @@
+"""The lattice, the bodies on it, the energy terms and the sweep."""

@@ -1,0 +1,50 @@
+"""A proposed copy, with what every energy term needs to know about it."""
+
+from typing import NamedTuple
+
+from distcpm.jit import inline
+from distcpm.potts.bits import block_matches, count_bits, word_at
+from distcpm.potts.bodies import Body
+from distcpm.potts.kinds import SLOT_BITS
+from distcpm.potts.lattice import Lattice, Triple, nearest
+from distcpm.potts.rules import Rules
+
+
+class Side(NamedTuple):
+    """The body that would lose the site, or the one that would gain it."""
+
+    word: int
+    like: int  # where it lies in the block round the site
+    volume_change: int
+    surface_change: int
+
+
+@inline
+def same_body(lattice: Lattice, site: int, word: int) -> int:
+    return block_matches(lattice.sites, site, lattice.plane_stride, lattice.row_stride, 0, word)
+
+
+@inline
+def same_kind(lattice: Lattice, site: int, kind: int) -> int:
+    return block_matches(lattice.sites, site, lattice.plane_stride, lattice.row_stride, SLOT_BITS, kind)
+
+
+@inline
+def side_of(lattice: Lattice, rules: Rules, site: int, word: int, volume_change: int) -> Side:
+    like = same_body(lattice, site, word)
+    # A gained site brings its links to other bodies, and closes those that the body had to it.
+    inside = rules.surface_mask & ~same_kind(lattice, site, rules.outside)
+    links = count_bits(inside) - 2 * count_bits(like & rules.surface_mask)
+    for i in range(len(rules.distant)):
+        neighbour = word_at(lattice.sites, site + rules.distant[i, 0])
+        links += rules.distant[i, 2] * ((neighbour >> SLOT_BITS != rules.outside) - 2 * (neighbour == word))
+    return Side(word, like, volume_change, volume_change * links)
+
+
+@inline
+def from_anchor(lattice: Lattice, body: Body, place: Triple) -> Triple:
+    return (
+        nearest(place[0] - body.anchor[0], lattice.period[0]),
+        nearest(place[1] - body.anchor[1], lattice.period[1]),
+        nearest(place[2] - body.anchor[2], lattice.period[2]),
+    )

@@ -1,0 +1,118 @@
+"""One rank's slab of sites, with a halo on every side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcpm.jit import inline, kernel
+from distcpm.potts.axes import Axes
+from distcpm.potts.bits import word_at
+from distcpm.potts.kinds import SLOT_MASK
+
+Triple = tuple[int, int, int]
+_OVERREAD = 80  # vector loads may pass the last site
+
+
+class Lattice(NamedTuple):
+    sites: np.ndarray  # flat words; see kinds.py
+    mobile: np.ndarray  # by padded plane and row: how many sites belong to bodies that can move
+    size: Triple  # of the whole lattice
+    period: Triple  # the size, or 0 on a closed axis
+    halo: Triple
+    start: int  # this rank's planes
+    stop: int
+    plane_stride: int
+    row_stride: int  # 0 in 2D
+    origin: int  # where site (0, 0, 0) would lie in `sites`
+
+
+def new_lattice(axes: Axes, reach: int, start: int, stop: int) -> Lattice:
+    size = (axes.size[0], axes.size[1], axes.size[2])
+    halo = (reach, reach if axes.dim == 3 else 0, reach)
+    planes = stop - start + 2 * reach if stop > start else 0
+    rows, columns = size[1] + 2 * halo[1], size[2] + 2 * reach
+    return Lattice(
+        sites=np.zeros(planes * rows * columns + _OVERREAD, np.uint32),
+        mobile=np.zeros((planes, size[1]), np.int32),
+        size=size,
+        period=(size[0] * axes.periodic[0], size[1] * axes.periodic[1], size[2] * axes.periodic[2]),
+        halo=halo,
+        start=start,
+        stop=stop,
+        plane_stride=rows * columns,
+        row_stride=columns if axes.dim == 3 else 0,
+        origin=(reach - start) * rows * columns + halo[1] * columns + reach,
+    )
+
+
+def padded(lattice: Lattice) -> np.ndarray:
+    """The sites and their halo, as a 3D view."""
+    rows, columns = (lattice.size[axis] + 2 * lattice.halo[axis] for axis in (1, 2))
+    return lattice.sites[:-_OVERREAD].reshape(len(lattice.mobile), rows, columns)
+
+
+def planes(lattice: Lattice, start: int, stop: int) -> np.ndarray:
+    """A 3D view of some of this rank's planes, without the halo."""
+    (a, b, c), size = lattice.halo, lattice.size
+    first = start - lattice.start + a
+    return padded(lattice)[first : first + stop - start, b : b + size[1], c : c + size[2]]
+
+
+@inline
+def index_of(lattice: Lattice, a: int, b: int, c: int) -> int:
+    return lattice.origin + a * lattice.plane_stride + b * lattice.row_stride + c
+
+
+@inline
+def nearest(difference: int, period: int) -> int:
+    """The shortest periodic image of a difference between two coordinates."""
+    difference -= period if 2 * difference >= period else 0
+    return difference + (period if 2 * difference < -period else 0)
+
+
+@inline
+def wrapped(coordinate: int, period: int) -> int:
+    coordinate -= period if coordinate >= period else 0
+    return coordinate + (period if coordinate < 0 else 0)
+
+
+@inline
+def _images(coordinate: int, first: int, last: int, period: int) -> Triple:
+    """The range of a coordinate's periodic images that lie in [first, last)."""
+    if period == 0:
+        return (coordinate if coordinate >= first else last), last, 1 << 20
+    coordinate -= period if coordinate - period >= first else 0
+    return coordinate + (period if coordinate < first else 0), last, period
+
+
+@inline
+def write_site(lattice: Lattice, a: int, b: int, c: int, word: int) -> None:
+    """Change a site that is not frozen, and its images, wherever this rank holds them."""
+    size, halo, period = lattice.size, lattice.halo, lattice.period
+    plane, planes_end, plane_step = _images(a, lattice.start - halo[0], lattice.stop + halo[0], period[0])
+    while plane < planes_end:
+        replaced = word_at(lattice.sites, index_of(lattice, plane, b, c))
+        if word == 0 or replaced == 0:
+            lattice.mobile[plane - lattice.start + halo[0], b] += (word != 0) - (replaced != 0)
+        row, rows_end, row_step = _images(b, -halo[1], size[1] + halo[1], period[1])
+        while row < rows_end:
+            column, columns_end, column_step = _images(c, -halo[2], size[2] + halo[2], period[2])
+            while column < columns_end:
+                lattice.sites[index_of(lattice, plane, row, column)] = word
+                column += column_step
+            row += row_step
+        plane += plane_step
+
+
+@kernel
+def translate(words: np.ndarray, by_slot: np.ndarray) -> None:
+    """Replace each word by its slot's entry."""
+    for i in range(len(words)):
+        words[i] = by_slot[words[i] & SLOT_MASK]
+
+
+def count_mobile(lattice: Lattice, frozen_word: int) -> None:
+    for plane in range(len(lattice.mobile)):
+        a = lattice.start - lattice.halo[0] + plane
+        words = planes(lattice, a, a + 1)[0]
+        lattice.mobile[plane] = np.count_nonzero((words > 0) & (words < frozen_word), axis=1)

@@ -1,0 +1,64 @@
+"""The layers that are updated in turn. They depend on the model alone, never on the number of ranks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distcpm.model import Model
+from distcpm.potts import neighbourhoods
+
+_THINNEST = 3
+_USUAL_THINNEST = 6
+# A body whose front and back move in different phases lags. Thickness x rounds sets by how much.
+_THICKNESS_TIMES_ROUNDS = 48
+_SPAN_MARGIN = 3
+_NO_MARGIN = 8192
+
+
+@dataclass(frozen=True)
+class Layers:
+    bounds: np.ndarray
+    rounds: int
+    strip_rows: int
+    sequential: bool
+    halo: int
+    span_margin: int  # the planes by which a body may outgrow its extent in one MCS
+
+    @property
+    def count(self) -> int:
+        return len(self.bounds) - 1
+
+    def slabs(self, ranks: int) -> np.ndarray:
+        """The bounds of each rank's planes. Surplus ranks get none."""
+        busy = min(ranks, self.count)
+        # Both colours on every rank, where there are enough layers.
+        group = 2 if self.count >= 2 * busy else 1
+        groups = -(-self.count // group)
+        first_layers = np.minimum(np.arange(ranks + 1) * groups // busy * group, self.count)
+        return self.bounds[first_layers]
+
+
+def plan_layers(model: Model) -> Layers:
+    potts, length = model.potts, model.lattice.shape[model.slab_axis]
+    orders = (potts.copy_order, potts.contact_order, potts.surface_order)
+    halo = neighbourhoods.reach(model.dim, max(orders))
+    if potts.update == "sequential":
+        return Layers(np.array([0, length]), 1, length, True, halo, _NO_MARGIN)
+    count = min(2 * potts.max_ranks, length // _USUAL_THINNEST)
+    if count - count % 4 >= potts.max_ranks:
+        count -= count % 4  # so that two ranks share them evenly
+    if count <= potts.max_ranks:
+        count = min(potts.max_ranks + potts.max_ranks % 2, length // _THINNEST)
+    if model.lattice.periodic[model.slab_axis]:
+        count -= count % 2
+    count = max(count, 1)
+    rounds = potts.rounds or math.ceil(_THICKNESS_TIMES_ROUNDS * count / length)
+    return Layers(
+        bounds=np.arange(count + 1) * length // count,
+        rounds=rounds,
+        strip_rows=max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds),
+        sequential=False,
+        halo=halo,
+        span_margin=_SPAN_MARGIN * neighbourhoods.reach(model.dim, potts.copy_order),
+    )

@@ -1,0 +1,86 @@
+"""One copy attempt."""
+
+import math
+
+import numpy as np
+
+from distcpm.jit import inline
+from distcpm.potts.bits import shift_down, word_at
+from distcpm.potts.bodies import Body
+from distcpm.potts.changes import commit_copy
+from distcpm.potts.connectivity import joins_by_a_face, stays_connected
+from distcpm.potts.copy import Side, from_anchor, side_of
+from distcpm.potts.energy.total import energy_change
+from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.lattice import Lattice, Triple, nearest
+from distcpm.potts.rules import Rules
+from distcpm.potts.streams import uniform
+
+# -ln(u) at the ends of 256 equal ranges of u. They settle all but one attempt in 256 without a logarithm.
+_BOUNDS = np.array([40.0, *(-math.log(i / 256) for i in range(1, 257))])
+_SMALL_BODY = 32
+
+
+@inline
+def accepts(change: float, temperature: float, bits: int) -> bool:
+    """With probability min(1, exp(-change / temperature))."""
+    part = shift_down(bits, 56)
+    if change > temperature * _BOUNDS[part]:
+        return False
+    return change <= temperature * _BOUNDS[part + 1] or change <= -temperature * math.log(uniform(bits))
+
+
+@inline
+def _survives(lattice: Lattice, body: Body, side: Side, like: int, place: Triple) -> bool:
+    """Whether a body that may fall into pieces can spare the site.
+
+    Two layers could each take the last of a small body's pieces in one phase. So such a body keeps a lone
+    site that lies above the rest of it, beyond the thinnest gap between layers.
+    """
+    if body.volume > _SMALL_BODY or like:
+        return True
+    height = from_anchor(lattice, body, place)[0]
+    return body.volume > 1 and height * body.volume - body.offset[0] <= 3 * (body.volume - 1)
+
+
+@inline
+def _allowed(
+    lattice: Lattice, rows: np.ndarray, rules: Rules, place: Triple, loser: Side, gainer: Side
+) -> bool:
+    if gainer.word != 0:
+        body = rows[gainer.word & SLOT_MASK]
+        # Ranks beyond a body's span do not know it.
+        if not body.low <= nearest(place[0] - body.anchor[0], lattice.period[0]) <= body.high:
+            return False
+        if rules.connected and not joins_by_a_face(gainer.like & rules.block_mask):
+            return False
+    if loser.word == 0:
+        return True
+    like = loser.like & rules.block_mask
+    if rules.connected:
+        return stays_connected(like)
+    return _survives(lattice, rows[loser.word & SLOT_MASK], loser, like, place)
+
+
+@inline
+def attempt_copy(
+    lattice: Lattice,
+    rows: np.ndarray,
+    rules: Rules,
+    site: int,
+    source: int,
+    place: Triple,
+    bits: int,
+    progress: float,
+    log: np.ndarray,
+    logged: int,
+) -> int:
+    """Returns the length of the log, which grows if the copy is made."""
+    old, new = word_at(lattice.sites, site), word_at(lattice.sites, source)
+    if old == new or max(old, new) >= rules.frozen_word:
+        return logged
+    loser, gainer = side_of(lattice, rules, site, old, -1), side_of(lattice, rules, site, new, 1)
+    change = energy_change(lattice, rows, rules, site, place, loser, gainer, progress)
+    if accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer):
+        return commit_copy(lattice, rows, place, loser, gainer, log, logged)
+    return logged

@@ -1,0 +1,68 @@
+"""Where bodies have got to after a sweep: centres, velocities and extents."""
+
+import math
+
+import numpy as np
+
+from distcpm.jit import inline, kernel
+from distcpm.potts.bits import lowest_bit, runs_differ, shift_down, word_at
+from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.lattice import Lattice, index_of, nearest
+
+NOWHERE = 30000  # a span from NOWHERE to -NOWHERE is empty
+
+
+@kernel
+def recentre(lattice: Lattice, rows: np.ndarray, owner_of_plane: np.ndarray, rank: int, window: float) -> None:
+    """Update velocities, move each anchor to its centre, and empty the spans for `measure_extents`.
+
+    Every rank that holds a body computes the same bits, so all agree on its new owner.
+    """
+    for body in rows:
+        if body.id <= 0:
+            continue
+        for axis in range(3):
+            centre = body.offset[axis] / max(body.volume, 1)
+            body.velocity[axis] += (centre - body.fraction[axis] - body.velocity[axis]) / window
+            move = math.floor(centre + 0.5)
+            if axis == 0:
+                move = min(max(move, body.low), body.high)
+            anchor, period = body.anchor[axis] + move, lattice.period[axis]
+            if period and not 0 <= anchor < period:
+                body.laps[axis] += anchor // period
+                anchor %= period
+            body.anchor[axis] = anchor
+            body.offset[axis] -= move * body.volume
+            body.fraction[axis] = body.offset[axis] / max(body.volume, 1)
+        body.owner = owner_of_plane[body.anchor[0]]
+        # An owner must hold its body, even one in pieces with no site near its centre.
+        body.low = 0 if body.owner == rank and body.volume > 0 else NOWHERE
+        body.high = -body.low
+
+
+@inline
+def first_bits(count: int) -> int:
+    return shift_down(-1, 64 - min(count, 64))
+
+
+@kernel
+def measure_extents(lattice: Lattice, rows: np.ndarray, margin: int, any_frozen: bool) -> None:
+    """Widen each span to hold, with a margin, the body's sites in this slab."""
+    for a in range(lattice.start, lattice.stop):
+        for b in range(lattice.size[1]):
+            if not (any_frozen or lattice.mobile[a - lattice.start + lattice.halo[0], b]):
+                continue
+            for c in range(0, lattice.size[2], 64):
+                site = index_of(lattice, a, b, c)
+                # A body's first site in a plane is unlike the sites before it, so only those are read.
+                corners = (runs_differ(lattice.sites, site, site - 1) | (c == 0)) & first_bits(
+                    lattice.size[2] - c
+                )
+                if b > 0:
+                    corners &= runs_differ(lattice.sites, site, site - lattice.row_stride)
+                while corners:
+                    body = rows[word_at(lattice.sites, site + lowest_bit(corners)) & SLOT_MASK]
+                    height = nearest(a - body.anchor[0], lattice.period[0])
+                    body.low = min(body.low, height - margin)
+                    body.high = max(body.high, height + margin)
+                    corners &= corners - 1

@@ -1,0 +1,65 @@
+"""A model's Potts settings, as the arrays and numbers that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcpm.model import Model
+from distcpm.potts import neighbourhoods
+from distcpm.potts.kinds import FLUID, SLOT_BITS, Kinds
+from distcpm.potts.lattice import Lattice
+
+
+class Rules(NamedTuple):
+    contact: np.ndarray  # J, by kind and kind
+    lambda_volume: np.ndarray  # by kind
+    lambda_surface: np.ndarray
+    sources: np.ndarray  # steps in `sites` to the neighbours that may be copied
+    # Neighbours beyond the 3x3x3 block, one per row: step, counts for contact, counts for surface.
+    distant: np.ndarray
+    contact_mask: int
+    surface_mask: int
+    block_mask: int
+    outside: int  # the kind beyond a closed edge
+    frozen_word: int  # words from this one up take no part in copies
+    temperature: float
+    connected: bool
+    propose_unlike: bool
+    forces: bool
+    stiffness: bool
+
+
+def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
+    """For a resolved model."""
+    potts, fluid = model.potts, model.fluid
+    strides = np.array([lattice.plane_stride, lattice.row_stride, 1])
+    copy, contact, surface, widest = (
+        neighbourhoods.offsets(model.dim, order)
+        for order in (potts.copy_order, potts.contact_order, potts.surface_order, 4)
+    )
+    distant = [
+        (step @ strides, step in contact.tolist(), step in surface.tolist())
+        for step in widest[np.abs(widest).max(axis=1) > 1].tolist()
+    ]
+    energies = np.zeros((kinds.count, kinds.count))
+    energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in kinds.names] for b in kinds.names]
+    lambda_volume, lambda_surface = kinds.table("lambda_volume"), kinds.table("lambda_surface")
+    if fluid:
+        lambda_volume[FLUID], lambda_surface[FLUID] = fluid.lambda_volume, fluid.lambda_surface
+    return Rules(
+        contact=energies,
+        lambda_volume=lambda_volume,
+        lambda_surface=lambda_surface,
+        sources=copy @ strides,
+        distant=np.array([row for row in distant if row[1] or row[2]], np.int64).reshape(-1, 3),
+        contact_mask=neighbourhoods.block_mask(contact),
+        surface_mask=neighbourhoods.block_mask(surface),
+        block_mask=neighbourhoods.block_mask(widest),
+        outside=kinds.outside,
+        frozen_word=kinds.first_frozen << SLOT_BITS,
+        temperature=float(model.temperature),
+        connected=potts.connected,
+        propose_unlike=potts.proposal == "unlike",
+        forces=fluid is not None or any(any(cell.force) for cell in model.types.values()),
+        stiffness=bool(fluid and fluid.lambda_viscosity),
+    )

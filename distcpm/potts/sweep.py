@@ -1,0 +1,187 @@
+"""The copy attempts of an MCS, phase by phase, layer by layer, strip by strip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distcpm.jit import inline, kernel
+from distcpm.potts.bits import prefetch, shift_down, word_at
+from distcpm.potts.changes import CHANGE, replay
+from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.lattice import Lattice, Triple, index_of, wrapped
+from distcpm.potts.layers import Layers
+from distcpm.potts.metropolis import attempt_copy
+from distcpm.potts.rules import Rules
+from distcpm.potts.streams import draw, scramble, uniform
+
+_BATCH = 256
+# Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
+# leaves under one attempt in a thousand misjudged.
+_SITES_PER_BATCHED_ATTEMPT = 128
+_FRACTION_BITS = 48
+
+
+class Sweep(NamedTuple):
+    bounds: np.ndarray  # of this rank's layers
+    first_layer: int
+    rounds: int
+    strip_rows: int
+    sequential: bool  # plain random order: no batches, no skipping
+    places: np.ndarray  # the batch: a, b, c and the neighbour's number, 16 bits each
+    sites: np.ndarray
+    candidates: np.ndarray
+    log: np.ndarray
+    accepted: np.ndarray  # one counter
+
+
+class Box(NamedTuple):
+    corner: Triple
+    extent: Triple
+
+
+def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
+    bounds = layers.bounds[(layers.bounds >= lattice.start) & (layers.bounds <= lattice.stop)]
+    sites = (lattice.stop - lattice.start) * lattice.size[1] * lattice.size[2]
+    most_attempts = 0 if layers.sequential else sites // layers.rounds + len(bounds) * lattice.size[1]
+    return Sweep(
+        bounds=bounds,
+        first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
+        rounds=layers.rounds,
+        strip_rows=layers.strip_rows,
+        sequential=layers.sequential,
+        places=np.zeros(_BATCH, np.int64),
+        sites=np.zeros(_BATCH, np.int64),
+        candidates=np.zeros(_BATCH + 1, np.uint32),
+        log=np.empty(2 * most_attempts + 2, CHANGE),  # only the part in use takes memory
+        accepted=np.zeros(1, np.int64),
+    )
+
+
+@inline
+def _split(fraction: int, count: int) -> tuple[int, int]:
+    """From random bits, a whole number below `count`, and the bits that are left."""
+    product = fraction * count
+    return product >> _FRACTION_BITS, product & ((1 << _FRACTION_BITS) - 1)
+
+
+@inline
+def _draw_batch(lattice: Lattice, sweep: Sweep, box: Box, choices: int, stream: int, count: int) -> None:
+    for i in range(count):
+        c, rest = _split(shift_down(draw(stream, i), 64 - _FRACTION_BITS), box.extent[2])
+        b, rest = _split(rest, box.extent[1])
+        a, rest = _split(rest, box.extent[0])
+        neighbour, rest = _split(rest, choices)
+        a, b = a + box.corner[0], b + box.corner[1]
+        sweep.places[i] = neighbour << 48 | a << 32 | b << 16 | c
+        sweep.sites[i] = index_of(lattice, a, b, c)
+
+
+@inline
+def _keep_candidates(lattice: Lattice, rules: Rules, sweep: Sweep, count: int) -> int:
+    """Drop the attempts that would change nothing. Without a branch, their cache misses overlap."""
+    kept = 0
+    for i in range(count):
+        site = sweep.sites[i]
+        source = site + rules.sources[shift_down(sweep.places[i], 48)]
+        sweep.candidates[kept & 0xFFFF] = i
+        kept += (word_at(lattice.sites, site) != word_at(lattice.sites, source)) | rules.propose_unlike
+    return kept
+
+
+@inline
+def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, site: int, source: int) -> None:
+    prefetch(rows, word_at(lattice.sites, site) & SLOT_MASK)
+    prefetch(rows, word_at(lattice.sites, source) & SLOT_MASK)
+    for a in (-1, 0, 1):
+        for b in (-1, 0, 1):
+            prefetch(lattice.sites, site + a * lattice.plane_stride + b * lattice.row_stride)
+
+
+@inline
+def _unlike_neighbour(lattice: Lattice, rules: Rules, site: int, bits: int) -> int:
+    """The paper's proposal: any neighbour in another mobile body. The site itself if there is none."""
+    chosen, seen = site, 0
+    for step in rules.sources:
+        word = word_at(lattice.sites, site + step)
+        if word != word_at(lattice.sites, site) and word < rules.frozen_word:
+            seen += 1
+            if uniform(draw(bits, seen)) * seen < 1:
+                chosen = site + step
+    return chosen
+
+
+@inline
+def _sweep_box(
+    lattice: Lattice, rows: np.ndarray, rules: Rules, sweep: Sweep, box: Box, stream: int, turn: int, logged: int
+) -> int:
+    volume = box.extent[0] * box.extent[1] * box.extent[2]
+    attempts = int(volume / sweep.rounds + uniform(stream))
+    batch = 1 if sweep.sequential else max(1, min(_BATCH, volume // _SITES_PER_BATCHED_ATTEMPT))
+    accepted = 0
+    for done in range(0, attempts, batch):
+        count, batch_stream = min(batch, attempts - done), draw(stream, done)
+        progress = (turn + done / attempts) / sweep.rounds
+        _draw_batch(lattice, sweep, box, len(rules.sources), batch_stream, count)
+        kept = _keep_candidates(lattice, rules, sweep, count)
+        for k in range(kept):
+            ahead = sweep.candidates[min(k + 3, kept - 1) & 0xFFFF]
+            step = rules.sources[shift_down(sweep.places[ahead], 48)]
+            _prefetch_attempt(lattice, rows, sweep.sites[ahead], sweep.sites[ahead] + step)
+            i = sweep.candidates[k]
+            site, packed, bits = sweep.sites[i], sweep.places[i], draw(batch_stream, _BATCH + i)
+            source = site + rules.sources[shift_down(packed, 48)]
+            if rules.propose_unlike:
+                source = _unlike_neighbour(lattice, rules, site, scramble(bits))
+            place = (packed >> 32 & 0xFFFF, packed >> 16 & 0xFFFF, packed & 0xFFFF)
+            now = attempt_copy(lattice, rows, rules, site, source, place, bits, progress, sweep.log, logged)
+            if now != logged:
+                accepted += 1
+                logged = 0 if sweep.sequential else now
+    sweep.accepted[0] += accepted
+    return logged
+
+
+@inline
+def _row_is_empty(lattice: Lattice, start: int, stop: int, b: int) -> bool:
+    """Whether nothing mobile lies in or near row b of a layer, or could reach it within a phase."""
+    for row in range(b - 2 * lattice.halo[1], b + 2 * lattice.halo[1] + 1):
+        row = wrapped(row, lattice.period[1])
+        if 0 <= row < lattice.size[1]:
+            for plane in range(start - lattice.start, stop - lattice.start + 2 * lattice.halo[0]):
+                if lattice.mobile[plane, row]:
+                    return False
+    return True
+
+
+@inline
+def _strip(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int, strips: int) -> Box:
+    """A part of a layer that fits the cache, less the empty rows at its ends."""
+    first, last = strip * lattice.size[1] // strips, (strip + 1) * lattice.size[1] // strips
+    if not sweep.sequential:
+        while first < last and _row_is_empty(lattice, start, stop, first):
+            first += 1
+        while first < last and _row_is_empty(lattice, start, stop, last - 1):
+            last -= 1
+    return Box((start, first, 0), (stop - start, last - first, lattice.size[2]))
+
+
+@kernel
+def run_phases(
+    lattice: Lattice, rows: np.ndarray, rules: Rules, sweep: Sweep, stream: int, first: int, last: int
+) -> int:
+    """Run some of an MCS's 2 x rounds phases. Returns the length of the last one's log."""
+    logged = 0
+    strips = max(1, lattice.size[1] // sweep.strip_rows)
+    for phase in range(first, last):
+        turn = phase >> 1
+        order = draw(stream, -1 - turn)
+        logged = 0
+        for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
+            layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
+            for i in range(strips):
+                strip = i if layer_stream & 1 else strips - 1 - i
+                box = _strip(lattice, sweep, sweep.bounds[layer], sweep.bounds[layer + 1], strip, strips)
+                logged = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
+            replay(rows, sweep.log, before, logged, -1)
+        replay(rows, sweep.log, 0, logged, 1)
+    return logged

@@ -1,0 +1,23 @@
+"""Filling in what a model leaves to us, so that its output records every value that was used."""
+
+from dataclasses import asdict
+from typing import Any
+
+from distcpm.fluid.defaults import VELOCITY_WINDOW, VISCOSITY, fluid_defaults
+from distcpm.model import Model
+from distcpm.potts.layers import plan_layers
+
+
+def resolve(model: Model) -> Model:
+    changes: dict[str, Any] = {"potts": model.potts.model_copy(update={"rounds": plan_layers(model).rounds})}
+    if fluid := model.fluid:
+        automatic = {**asdict(fluid_defaults(model)), "velocity_window": VELOCITY_WINDOW}
+        if fluid.lambda_viscosity is None:
+            automatic["viscosity"] = VISCOSITY
+        energy = automatic.pop("contact")
+        unlisted = {name: energy for name in ("fluid", *model.types) if model.contact_energy("fluid", name) is None}
+        changes["contact"] = {**model.contact, "fluid": {**model.contact.get("fluid", {}), **unlisted}}
+        changes["fluid"] = fluid.model_copy(
+            update={key: value for key, value in automatic.items() if getattr(fluid, key) is None}
+        )
+    return model.model_copy(update=changes)

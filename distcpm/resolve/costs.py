@@ -1,0 +1,83 @@
+"""The memory and the sub-steps that a model will need, and the refusal of those that cannot run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+
+from distcpm.errors import InputError
+from distcpm.fluid.defaults import particle_width
+from distcpm.model import Model
+from distcpm.model.regions import CellGrid
+from distcpm.potts.layers import plan_layers
+
+MOST_SUBSTEPS = 10_000
+MOST_BODIES_PER_RANK = 15_000_000
+_INTERPRETER_BYTES = 250e6
+_BYTES_PER_SITE, _BYTES_PER_PARTICLE, _BYTES_PER_CELL, _BYTES_PER_CONCENTRATION = 5, 1000, 800, 48
+# The most open particle's summed conductance, over width ** (dim - 2), with a margin for staying positive.
+_OPENNESS = {"conservative": {2: 6.0, 3: 9.0}, "paper": {2: 9.0, 3: 22.0}}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    bytes_per_rank: int
+    bytes_total: int
+    bodies_per_rank: int
+    usable_ranks: int
+    layers: int
+    rounds: int
+    substeps: dict[str, int]
+
+
+def estimate(model: Model, ranks: int) -> Estimate:
+    """An upper estimate: it takes the whole lattice to be filled."""
+    layers, shape = plan_layers(model), model.lattice.shape
+    length, width = shape[model.slab_axis], particle_width(model) if model.fluid else 0.0
+    thickness = int(np.diff(layers.slabs(ranks)).max())
+    plane = math.prod(n + 2 * layers.halo for n in shape) / (length + 2 * layers.halo)
+    shared_planes = 2 * (layers.halo + layers.span_margin) + width
+    reached = math.prod(shape) / length * min(length, thickness + shared_planes)
+    particles = reached / model.fluid.particle_volume if model.fluid else 0.0
+    cells = max((reached / entry.edge**model.dim for entry in model.cells if isinstance(entry, CellGrid)), default=0)
+    per_rank = (
+        _BYTES_PER_SITE * plane * (thickness + 2 * layers.halo)
+        + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
+        + cells * _BYTES_PER_CELL
+    )
+    return Estimate(
+        bytes_per_rank=int(_INTERPRETER_BYTES + per_rank),
+        bytes_total=int(_INTERPRETER_BYTES * ranks + per_rank * min(ranks, layers.count)),
+        bodies_per_rank=int(max(particles, cells)),
+        usable_ranks=layers.count,
+        layers=layers.count,
+        rounds=layers.rounds,
+        substeps={
+            name: math.ceil(min(chemical.diffusivity * _OPENNESS[chemical.exchange][model.dim] / width**2, 1e18))
+            for name, chemical in model.chemicals.items()
+        },
+    )
+
+
+def require_feasible(model: Model, ranks_on_this_node: int, ranks: int) -> None:
+    needs, shape = estimate(model, ranks), list(model.lattice.shape)
+    remedy = f"Use a smaller lattice, larger particles, or more nodes (it can use {needs.usable_ranks} ranks)."
+    needed = needs.bytes_total * ranks_on_this_node / ranks
+    if needed > (present := psutil.virtual_memory().total):
+        raise InputError(
+            f"lattice.shape = {shape}: needs about {needed / 2**30:,.1f} GiB of memory on this machine, "
+            f"which has {present / 2**30:,.1f} GiB. {remedy}"
+        )
+    if needs.bodies_per_rank > MOST_BODIES_PER_RANK:
+        raise InputError(
+            f"lattice.shape = {shape}: a rank would hold about {needs.bodies_per_rank:,} cells and particles, "
+            f"and the limit is {MOST_BODIES_PER_RANK:,}. {remedy}"
+        )
+    for name, substeps in needs.substeps.items():
+        if substeps > MOST_SUBSTEPS:
+            raise InputError(
+                f"chemicals.{name}.diffusivity = {model.chemicals[name].diffusivity:g}: needs about "
+                f"{substeps:,} sub-steps in every MCS, and the limit is {MOST_SUBSTEPS:,}. Diffusivity is in "
+                "sites² per MCS: let an MCS stand for less time, or use larger particles."
+            )

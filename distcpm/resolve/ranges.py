@@ -1,0 +1,5 @@
+from distcpm.model import Model
+
+
+def advice(model: Model) -> list[str]:
+    return []
