@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from distcpm.model.problems import Key, Problem, suggestion
+from distcpm.model.problems import Key, Problem, shown, suggestion
 from distcpm.model.regions import CellFile
 from distcpm.model.schema import Model
 from distcpm.model.shapes import Mask
@@ -59,7 +59,7 @@ def _locate(key: Key, file: str, folder: Path) -> Path:
     for path in paths:
         if os.path.isfile(path):
             return path.parent.resolve() / path.name
-    raise Problem(key, f"there is no file {paths[0]}. {file_remedy(paths[0])}", file)
+    raise Problem(key, f"there is no file {shown(str(paths[0]))}. {file_remedy(paths[0])}", file)
 
 
 def file_remedy(path: Path) -> str:

@@ -47,7 +47,8 @@ class RunLengthImage:
 
     def at(self, sites: Sequence[np.ndarray]) -> np.ndarray:
         offsets = np.ravel_multi_index(tuple(sites), self.shape, order="F")
-        return self.run_values[np.searchsorted(self.starts, offsets, side="right") - 1]
+        # Transposed, the offsets mostly rise, which makes the search much faster.
+        return self.run_values[np.searchsorted(self.starts, offsets.T, side="right").T - 1]
 
     @cached_property
     def values(self) -> np.ndarray:

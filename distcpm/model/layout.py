@@ -107,8 +107,11 @@ class Layout:
         lattice, near = self.model.lattice, np.ones(len(self.painters), bool)
         for axis, indices in enumerate(block):
             low, high = self._bounds[:, axis].T
-            wraps = lattice.periodic[axis] & ((low < 0) | (high >= lattice.shape[axis]))
-            near &= wraps | ((low <= indices[-1] + 1) & (high >= indices[0]))
+            first, last, length = indices[0], indices[-1] + 1, lattice.shape[axis]
+            if lattice.periodic[axis]:
+                near &= np.ceil((first - high) / length) <= np.floor((last - low) / length)
+            else:
+                near &= (low <= last) & (high >= first)
         return [self.painters[number] for number in np.flatnonzero(near)]
 
     def _part(self, block: Block, bounds: Bounds) -> tuple[Any, Block] | None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 MOST_SITES_SURVEYED = 2**25
 _SITES_AT_ONCE = 2**17
-_MOST_CELLS_NAMED = 5
+_MOST_NAMED = 5
 
 
 def slices_of(block: Block) -> Iterator[Block]:
@@ -56,14 +56,16 @@ def cell_warnings(layout: "Layout") -> list[str]:
                 f"cells[{number}]: {_named(painter, lost)} with no sites and will be left out: "
                 "covered by walls or later cells, or too small to hold a site's centre."
             )
+    if len(warnings) > _MOST_NAMED + 1:
+        warnings[_MOST_NAMED:] = [f"There are {len(warnings) - _MOST_NAMED} more such warnings about cells."]
     return warnings
 
 
 def _named(painter: Painter, ids: np.ndarray) -> str:
     shift, origin = (painter.shift, f" of {painter.file}") if isinstance(painter, FilePainter) else (0, "")
-    listed = ", ".join(str(label) for label in ids[:_MOST_CELLS_NAMED] - shift)
-    if len(ids) > _MOST_CELLS_NAMED:
-        listed += f" and {len(ids) - _MOST_CELLS_NAMED} more"
+    listed = ", ".join(str(label) for label in ids[:_MOST_NAMED] - shift)
+    if len(ids) > _MOST_NAMED:
+        listed += f" and {len(ids) - _MOST_NAMED} more"
     return f"cell {listed}{origin} starts" if len(ids) == 1 else f"cells {listed}{origin} start"
 
 

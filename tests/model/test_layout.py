@@ -76,6 +76,11 @@ def test_lost_and_cut_cells_are_reported():
     assert layout_of(periodic=True, cells=cells[1:], walls=[box([5, 0], [6, 10])]).warnings == []
 
 
+def test_many_warnings_are_summed_up():
+    warnings = layout_of(cells=[box([0, 0], [2, 2], type="a")] * 50).warnings
+    assert warnings[5:] == ["There are 44 more such warnings about cells."]
+
+
 def flood_fill_is_whole(ids, label, periodic):
     left = set(map(tuple, np.argwhere(ids == label).tolist()))
     front = [left.pop()]
