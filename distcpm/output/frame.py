@@ -35,9 +35,9 @@ class Frame:
         self._source = source
 
     @classmethod
-    def gather(cls, snapshot: Snapshot, model: Model, world: World) -> "Frame":
-        """A copy of the whole state on every rank. Collective."""
-        return cls(snapshot.step, _Gathered(snapshot, model, world))
+    def gather(cls, snapshot: Snapshot, model: Model, world: World, lattices: bool = True) -> "Frame":
+        """A copy of the whole state on every rank, or without `lattices` of the table alone. Collective."""
+        return cls(snapshot.step, _Gathered(snapshot, model, world, lattices))
 
     def __repr__(self) -> str:
         return f"<Frame at step {self.step}>"
@@ -127,12 +127,14 @@ def require_chemical(name: str, chemicals: Sequence[str]) -> None:
 
 
 class _Gathered:
-    def __init__(self, snapshot: Snapshot, model: Model, world: World) -> None:
+    def __init__(self, snapshot: Snapshot, model: Model, world: World, lattices: bool) -> None:
         self.model = model
         self.notes = snapshot.notes()
         self._arrays = {
             name: np.concatenate(world.allgather(column)) for name, column in snapshot.table().items()
         }
+        if not lattices:
+            return
         slabs = world.allgather((snapshot.start, snapshot.stop))
         for name, (dtype, planes) in snapshot.lattices().items():
             self._arrays[name] = self._gather_lattice(planes, dtype, slabs, world).T

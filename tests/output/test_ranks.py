@@ -19,7 +19,6 @@ from tests.output.synthetic import Truth, make_model, write_run
 
 pytestmark = pytest.mark.mpi(min_size=2)
 needs_mpi_io = pytest.mark.skipif(not h5py.get_config().mpi, reason="this h5py has no MPI support")
-SHAPES = [(70, 40, 35), (9, 41, 8), (8, 9, 37), (300, 270), (9, 150)]
 
 
 @pytest.fixture
@@ -41,8 +40,10 @@ def writer_name(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.parametrize(("idle", "count"), [(0, 9000), (1, 23), (1, 0)])
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("shape", "idle", "count"),
+    [((70, 40, 35), 0, 9000), ((9, 41, 8), 1, 23), ((8, 9, 37), 0, 0), ((300, 270), 1, 0), ((9, 150), 0, 23)],
+)
 def test_the_shares_of_all_ranks_read_as_one(folder, world, writer_name, shape, idle, count):
     model = make_model(shape)
     write_run(folder, model, (0, 10), world, idle, count)

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -89,6 +90,12 @@ def test_a_gathered_frame_is_a_copy():
     truth.ledger["dye"]["total"] = -1
     frame.field("dye")[:] = 0
     Truth(MODEL, 10).check_frame(frame)
+
+
+def test_the_table_can_be_gathered_without_reading_a_plane():
+    snapshot = replace(Truth(MODEL, 10).snapshot(), ids=None, types=None, fields={"dye": None})
+    cells = Frame.gather(snapshot, MODEL, World(), lattices=False).cells
+    assert cells["id"].tolist() == list(range(1, 24))
 
 
 def test_an_empty_table_and_no_chemicals(tmp_path):
