@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.console import print_line
+from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.parallel.launcher import is_first_process
 
 DONE = 0

@@ -100,10 +100,10 @@ def _advance_to_end(
         while True:
             step = sim.step
             if step > first:
-                frame_due = step == last or step % output.every == 0
+                frame_due = step >= last or step % output.every == 0
                 checkpoint_due = output.checkpoint_every > 0 and step % output.checkpoint_every == 0
             elif continuing:
-                frame_due = (step == last or step % output.every == 0) and step not in writer.steps
+                frame_due = (step >= last or step % output.every == 0) and step not in writer.steps
                 checkpoint_due = False
             else:
                 frame_due, checkpoint_due = True, output.checkpoint_every > 0
@@ -111,9 +111,9 @@ def _advance_to_end(
             if frame_due:
                 writer.write_frame(sim.snapshot())
             received = int(sim.world.max(request.number)[0])
-            if checkpoint_due or received or step == last:
+            if checkpoint_due or received or step >= last:
                 writer.write_checkpoint(sim.state())
-            if step == last:
+            if step >= last:
                 return None
             if received:
                 return signal.Signals(received)

@@ -1,0 +1,27 @@
+#!/bin/bash
+# Many runs of one model. Task i writes to OUT/i.
+#   sbatch --array=0-7 jobs/array.sbatch MODEL OUT                               seeds 0 to 7
+#   sbatch --array=0-5 jobs/array.sbatch MODEL OUT fluid.viscosity 100 200 400   each value with seeds 0 and 1
+#SBATCH --job-name=distcpm
+#SBATCH --array=0-7
+#SBATCH --ntasks=1
+#SBATCH --time=04:00:00
+#SBATCH --signal=USR1@120
+set -euo pipefail
+
+# Load your MPI module and activate your environment here, unless you do so before `sbatch`.
+mpi=${SLURM_MPI_TYPE:-pmi2} # pmi2 for MPICH, pmix for Open MPI; `srun --mpi=list` shows the site's
+
+model=${1:-dye_in_tube}
+out=${2:-runs/job-$SLURM_ARRAY_JOB_ID}
+task=$SLURM_ARRAY_TASK_ID
+
+flags=(--seed "$task")
+if [ $# -gt 2 ]; then
+    : "${4:?give the values of $3 after it}"
+    values=("${@:4}")
+    flags=(--seed $((task / ${#values[@]})) --set "$3=${values[task % ${#values[@]}]}")
+fi
+
+trap : TERM # after scancel, stay until the checkpoint is written
+srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm run "$model" --out "$out/$task" "${flags[@]}"

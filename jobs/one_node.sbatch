@@ -1,0 +1,18 @@
+#!/bin/bash
+# One run on one node. Near the time limit it saves a checkpoint and exits with status 75.
+#   sbatch jobs/one_node.sbatch MODEL OUT [FLAGS OF distcpm run]
+#SBATCH --job-name=distcpm
+#SBATCH --nodes=1
+#SBATCH --ntasks=16
+#SBATCH --time=04:00:00
+#SBATCH --signal=USR1@120
+set -euo pipefail
+
+# Load your MPI module and activate your environment here, unless you do so before `sbatch`.
+mpi=${SLURM_MPI_TYPE:-pmi2} # pmi2 for MPICH, pmix for Open MPI; `srun --mpi=list` shows the site's
+
+model=${1:-dye_in_tube}
+out=${2:-runs/job-$SLURM_JOB_ID}
+
+trap : TERM # after scancel, stay until the checkpoint is written
+srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm run "$model" --out "$out" "${@:3}"
