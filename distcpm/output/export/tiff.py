@@ -1,0 +1,58 @@
+"""Lattices as TIFF stacks: columns are x, rows y and pages z."""
+
+from collections.abc import Callable
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from distcpm.output.frame import Frame, Region
+from distcpm.output.layout import FORMAT_VERSION
+from distcpm.output.selection import blocks, cell_kinds, column, is_fluid
+
+_LARGEST_CLASSIC_TIFF = 2**31
+
+
+def write_cells(frame: Frame, path: Path) -> None:
+    """Cells by id, walls as -1 and all else 0. The description gives the types, for reading it back."""
+
+    def labels(region: Region) -> np.ndarray:
+        return frame.read("ids", region) * ~is_fluid(frame, frame.read("types", region))
+
+    ids, kinds = column(frame, "id"), column(frame, "type")
+    types = {frame.type_names[kind]: np.sort(ids[kinds == kind]).tolist() for kind in cell_kinds(frame)}
+    _write(frame, path, labels, np.int32, types=types)
+
+
+def write_particles(frame: Frame, path: Path) -> None:
+    def labels(region: Region) -> np.ndarray:
+        return frame.read("ids", region) * is_fluid(frame, frame.read("types", region))
+
+    _write(frame, path, labels, np.int32)
+
+
+def write_field(frame: Frame, chemical: str, path: Path) -> None:
+    _write(frame, path, lambda region: frame.field(chemical, region), np.float64, chemical=chemical)
+
+
+def _write(frame: Frame, path: Path, read: Callable[[Region], np.ndarray], dtype: type, **notes: Any) -> None:
+    if len(frame.shape) == 2:
+        pages = iter([read(()).T])
+    else:
+        pages = (page for _, region in blocks(frame.shape) for page in read(region).T)
+    shape = frame.shape[::-1]
+    if len(shape) == 3 and shape[-1] == 1:  # tifffile drops a last axis of 1, and wants the rest as one page
+        pages, shape = iter([np.stack(list(pages))[..., 0]]), shape[:-1]
+    tifffile.imwrite(
+        path,
+        pages,
+        shape=shape,
+        dtype=dtype,
+        photometric="minisblack",
+        compression="zlib",
+        compressionargs={"level": 1},
+        bigtiff=prod(shape) * np.dtype(dtype).itemsize > _LARGEST_CLASSIC_TIFF,
+        metadata={"format_version": FORMAT_VERSION, "step": frame.step, **notes},
+    )
