@@ -34,7 +34,6 @@ def export_run(
             raise InputError("A frame has no folder of its own. Say where to write, with out=.")
         out = run.folder / "export"
     folder, writers = chosen_folder(out), _writers(frame, run, formats)
-    writers[f"about_step{frame.step}.json"] = partial(_write_about, frame)
     for name, write in writers.items():
         with writing(folder / name) as path:
             write(path)
@@ -55,6 +54,7 @@ def _writers(frame: Frame, run: Run | None, formats: Sequence[str]) -> dict[str,
             writers[name] = partial(tiff.write_field, frame, chemical)
     if "csv" in formats:
         writers[f"cells_{when}.csv"] = partial(tables.write_cells, frame)
+        writers[f"about_{when}.json"] = partial(_write_about, frame)
         if run and frame.chemicals:
             writers["ledger.csv"] = partial(tables.write_ledger, run)
         if run and run.observations:
@@ -63,7 +63,7 @@ def _writers(frame: Frame, run: Run | None, formats: Sequence[str]) -> dict[str,
 
 
 def _write_about(frame: Frame, path: Path) -> None:
-    """PIFF and CSV have no place for a version or a shape that other programs would skip."""
+    """CSV has no place for a version or a shape that other programs would skip."""
     about = {
         "format_version": FORMAT_VERSION,
         "step": frame.step,

@@ -1,6 +1,6 @@
 """Lattices as TIFF stacks: columns are x, rows y and pages z."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -38,13 +38,11 @@ def write_field(frame: Frame, chemical: str, path: Path) -> None:
 
 
 def _write(frame: Frame, path: Path, read: Callable[[Region], np.ndarray], dtype: type, **notes: Any) -> None:
-    if len(frame.shape) == 2:
-        pages = iter([read(()).T])
+    shape = frame.shape[::-1]
+    if len(shape) == 2 or 1 in shape:  # one plane, which tifffile may store as one page
+        pages: Iterable[np.ndarray] = read(()).T
     else:
         pages = (page for _, region in blocks(frame.shape) for page in read(region).T)
-    shape = frame.shape[::-1]
-    if len(shape) == 3 and shape[-1] == 1:  # tifffile drops a last axis of 1, and wants the rest as one page
-        pages, shape = iter([np.stack(list(pages))[..., 0]]), shape[:-1]
     tifffile.imwrite(
         path,
         pages,

@@ -13,7 +13,7 @@ from distcpm.output.plots import slices
 from distcpm.output.plots.canvas import Canvas, slice_inches
 from distcpm.output.plots.labels import set_title
 from distcpm.output.plots.plane import choose_plane
-from distcpm.output.plots.style import new_figure
+from distcpm.output.plots.style import freeze_layout, new_figure
 from distcpm.output.selection import RunLike, history, run_of
 
 _MOST_FRAMES = 60
@@ -49,6 +49,7 @@ class Film:
         scale = None if limits is None else slices.given_scale(limits)
         self.figure = new_figure(slice_inches(cut))
         self.figure.set_dpi(_DPI)
+        self.figure.set_layout_engine("constrained", rect=(0.02, 0.03, 0.96, 0.93))  # nothing crops it later
         self._canvas = Canvas(self.figure.add_subplot(), cut)
         kinds, spans = set(), []
         for frame in self.frames:
@@ -61,8 +62,7 @@ class Film:
             self._canvas.add_colour_bar("concentration", scale, slices.CONCENTRATION_COLOURS)
         self._canvas.add_key(last, sorted(kinds))
         self.show(last)
-        self.figure.draw_without_rendering()
-        self.figure.set_layout_engine("none")  # or the slice would jitter as its title changes
+        freeze_layout(self.figure)  # or the slice would jitter as its title changes
 
     def show(self, frame: Frame) -> tuple[()]:
         canvas = self._canvas
@@ -78,9 +78,7 @@ class Film:
             self.show(frame)
             screen.draw()
             pictures.append(Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB"))
-        # One palette for all, or equal values would flicker between colours.
-        samples = np.concatenate([np.asarray(picture)[::3, ::3] for picture in pictures])
-        palette = Image.fromarray(samples).quantize(255, Image.Quantize.MEDIANCUT)
+        palette = _shared_palette(pictures)
         first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
         first.save(
             path,
@@ -91,3 +89,13 @@ class Film:
             loop=0,
             comment=f"distcpm format_version {FORMAT_VERSION}",
         )
+
+
+def _shared_palette(pictures: list[Image.Image]) -> Image.Image:
+    """With a palette for each picture, equal values would flicker between colours."""
+    samples = np.concatenate([np.asarray(picture)[::3, ::3] for picture in pictures])
+    palette = Image.fromarray(samples).quantize(255, Image.Quantize.MEDIANCUT)
+    colours = np.array(palette.getpalette(), np.uint8).reshape(-1, 3)
+    colours[colours.min(axis=1) >= 248] = 255  # Pillow matches colours coarsely, and would grey the paper
+    palette.putpalette(colours.tobytes())
+    return palette

@@ -4,20 +4,22 @@ from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from distcpm.model.lattice import AXES
 from distcpm.output.frame import Frame
 from distcpm.output.plots.labels import LITERAL, add_legend, shown
-from distcpm.output.plots.outlines import outline
+from distcpm.output.plots.outlines import outline, typical_width
 from distcpm.output.plots.plane import Plane
 from distcpm.output.plots.style import INK, MOST_LEGEND_ENTRIES, figure_of, type_colours, whole_ticks
 from distcpm.output.selection import is_fluid
 
 _WIDEST_INCHES, _TALLEST_INCHES = 7.0, 4.6
+_LEAST_POINTS = 4.0  # across a body on the page, for its outline to show more than it hides
 
 
 def slice_inches(plane: Plane) -> tuple[float, float]:
@@ -33,6 +35,7 @@ class Canvas:
         self.ax, self.plane = ax, plane
         self._bodies = self._image(np.zeros((1, 1, 3)))
         self._quantity: AxesImage | None = None
+        self._outlined: list[Line2D] | None = None
         (self._particles,) = ax.plot([], [], color="#5b7f9c", alpha=0.35, linewidth=0.4, zorder=2)
         (self._cells,) = ax.plot([], [], color=INK, linewidth=0.7, solid_capstyle="projecting", zorder=3)
         horizontal, vertical = (AXES[axis] for axis in plane.axes)
@@ -44,7 +47,7 @@ class Canvas:
         ax.tick_params(labelsize=9)
         ax.grid(False)
 
-    def add_colour_bar(self, label: str, scale: Normalize, colours: str) -> None:
+    def add_colour_bar(self, label: str, scale: Normalize, colours: Colormap | str) -> None:
         self._quantity = self._image(np.full((1, 1), np.nan), norm=scale, cmap=colours)
         self._particles.set(color="white", alpha=0.16)
         width = 0.02 * max(1.0, 1.8 * self.plane.height_over_width)
@@ -76,11 +79,18 @@ class Canvas:
         """Returns the types in the slice."""
         ids, types = self.plane.read(frame, "ids"), self.plane.read(frame, "types")
         self._bodies.set_data((255 * type_colours(frame)).round().astype(np.uint8)[types.T])
-        box, strides = self.ax.get_position(), np.array(self.plane.strides)[:, None]
-        pixels = min(figure_of(self.ax).bbox.size * box.size / ids.shape)
-        self._cells.set_data(outline(np.where(is_fluid(frame, types), 0, ids), pixels) * strides)
+        fluid = is_fluid(frame, types)
+        layers = {self._cells: ids * ~fluid}
         if particles and frame.model.fluid:
-            self._particles.set_data(outline(ids, pixels / 1.5) * strides)
+            layers[self._particles] = ids * fluid
+        if self._outlined is None:  # decided once, so that an animation does not flicker
+            inches = np.multiply(figure_of(self.ax).get_size_inches(), self.ax.get_position().size)
+            points = 72 * min(inches / ids.shape)
+            self._outlined = [
+                line for line, labels in layers.items() if typical_width(labels) * points >= _LEAST_POINTS
+            ]
+        for line in self._outlined:
+            line.set_data(outline(layers[line]) * np.array(self.plane.strides)[:, None])
         return types
 
     def show_quantity(self, values: np.ndarray) -> None:
@@ -88,7 +98,7 @@ class Canvas:
         assert self._quantity is not None
         self._quantity.set_data(values.T)
 
-    def _image(self, values: np.ndarray, **colouring: Normalize | str) -> AxesImage:
+    def _image(self, values: np.ndarray, **colouring: Normalize | Colormap | str) -> AxesImage:
         right, top = (len(self.plane.centres(side)) * self.plane.strides[side] for side in (0, 1))
         image = AxesImage(self.ax, origin="lower", extent=(0, right, 0, top), interpolation="nearest")
         image.set(data=values, clip_path=self.ax.patch, **colouring)

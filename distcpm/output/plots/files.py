@@ -14,7 +14,7 @@ from distcpm.output.plots.flow import draw_flow, draw_flow_profile
 from distcpm.output.plots.plane import choose_plane
 from distcpm.output.plots.profiles import affordable_plane, plot_profile
 from distcpm.output.plots.slices import choose_chemical, plot_cells, plot_concentration
-from distcpm.output.plots.style import DPI
+from distcpm.output.plots.style import DPI, freeze_layout
 from distcpm.output.plots.summary import plot_summary
 from distcpm.output.plots.totals import plot_totals, total_panels
 from distcpm.output.plots.velocity import mean_flow
@@ -48,9 +48,9 @@ def plot_run(
 
 
 def summary_picture(source: RunLike) -> Path:
-    """Write `plot_summary` to plots/summary.png in the run's folder."""
+    """Write `plot_summary` to summary.png in the run's folder."""
     run = run_of(source)
-    return _save(plot_summary(run), chosen_folder(run.folder / "plots") / "summary.png")
+    return _save(plot_summary(run), run.folder / "summary.png")
 
 
 def _subjects(frame: Frame, field: str | None) -> dict[str | None, str]:
@@ -81,6 +81,8 @@ def _figures(run: Run, frame: Frame, plane: str | None, field: str | None) -> It
 
 def _save(figure: Figure, path: Path) -> Path:
     notes = {"Comment": f"distcpm format_version {FORMAT_VERSION}"}
+    freeze_layout(figure)
+    box = figure.get_tightbbox().padded(0.1)  # as bbox_inches="tight", which would draw everything twice
     with writing(path) as unfinished:
-        figure.savefig(unfinished, format="png", dpi=DPI, bbox_inches="tight", metadata=notes)
+        figure.savefig(unfinished, format="png", dpi=DPI, bbox_inches=box, metadata=notes)
     return path

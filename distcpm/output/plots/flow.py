@@ -1,8 +1,9 @@
 """The mean flow: as a map, and as a profile across the stream."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
@@ -14,6 +15,7 @@ from distcpm.output.plots.velocity import MeanFlow, mean_flow
 from distcpm.output.selection import FrameLike, cell_kinds
 
 _ARROWS = 260  # about this many fill a slice
+_SPEED_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.82, 256)))  # dark arrows show on all
 
 
 def plot_flow(
@@ -36,7 +38,7 @@ def draw_flow(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     velocity[np.isin(types, cell_kinds(frame))] = np.nan
     speed = np.linalg.norm(velocity, axis=-1)
     fastest = np.nan_to_num(speed).max() or 1.0
-    canvas.add_colour_bar("speed (sites/MCS)", Normalize(0, fastest), "GnBu")
+    canvas.add_colour_bar("speed (sites/MCS)", Normalize(0, fastest), _SPEED_COLOURS)
     canvas.show_quantity(speed)
     _add_arrows(canvas, velocity / fastest)
     canvas.add_key(frame, np.unique(types))
@@ -47,12 +49,12 @@ def draw_flow(flow: MeanFlow, ax: Axes | None = None) -> Figure:
 def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     ax, plane = axes_or_new(ax), flow.plane
     component = int(np.nansum(flow.velocity**2, axis=(0, 1)).argmax())
-    side = 0 if component == plane.axes[1] else 1
+    side = 1 if component == plane.axes[0] else 0
     values = np.ma.masked_invalid(flow.velocity[..., component])
     other = AXES[plane.axes[1 - side]]
     if component == plane.normal:  # the stream runs into the page, so there is no length to average over
-        middle = len(values) // 2
-        profile, how = values[middle], f"at {other} = {middle * plane.strides[0]}"
+        middle = values.shape[1] // 2
+        profile, how = values[:, middle], f"at {other} = {middle * plane.strides[1]}"
     else:
         profile, how = values.mean(axis=1 - side), f"mean along {other}"
     ax.axhline(0, color=INK, linewidth=0.6)
@@ -60,7 +62,7 @@ def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     ax.plot(plane.centres(side), line, color=PALETTE[1], marker=marker_for(len(line)), markersize=3)
     ax.set_xlim(0, plane.lengths[side])
     dress_chart(ax, f"{AXES[plane.axes[side]]} (sites)", f"{AXES[component]} velocity (sites/MCS),\n{how}")
-    set_title(ax, f"Flow {flow.caption}")
+    set_title(ax, f"Flow profile {flow.caption}")
     return figure_of(ax)
 
 
@@ -76,12 +78,9 @@ def _add_arrows(canvas: Canvas, velocity: np.ndarray) -> None:
     """A velocity of 1 nearly reaches the next arrow."""
     plane = canvas.plane
     columns = np.sqrt(_ARROWS / plane.height_over_width)
-    counts = np.minimum(np.round([columns, columns * plane.height_over_width]), velocity.shape[:2]).astype(
-        int
-    )
-    across, up = (
-        ((np.arange(n) + 0.5) * velocity.shape[side] / n).astype(int) for side, n in enumerate(counts)
-    )
+    wanted = columns * np.array([1, plane.height_over_width])
+    gaps = np.maximum(1, np.round(velocity.shape[:2] / wanted)).astype(int)
+    across, up = (np.arange((n - 1) % gap // 2, n, gap) for n, gap in zip(velocity.shape, gaps, strict=False))
     arrows = np.ma.masked_invalid(velocity[np.ix_(across, up)][..., plane.axes].T)
     canvas.ax.quiver(
         plane.centres(0)[across],
@@ -89,7 +88,7 @@ def _add_arrows(canvas: Canvas, velocity: np.ndarray) -> None:
         *arrows,
         color=INK,
         pivot="middle",
-        scale=1.15 * counts[0],
+        scale=1.15 * len(across),
         scale_units="width",
         width=0.055 / columns,
         minlength=0,

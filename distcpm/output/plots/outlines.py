@@ -2,16 +2,16 @@
 
 import numpy as np
 
-_LEAST_PIXELS = 9  # across a body, for its outline to show more than it hides
+
+def typical_width(ids: np.ndarray) -> float:
+    """Of the bodies with positive ids, in samples; infinite if there are none."""
+    bodies = ids[ids > 0]
+    return np.sqrt(bodies.size / len(np.unique(bodies))) if bodies.size else np.inf
 
 
-def outline(ids: np.ndarray, pixels_per_sample: float) -> np.ndarray:
-    """Rows of x and y that trace every border, with NaN between the strokes. Empty if too dense to read."""
+def outline(ids: np.ndarray) -> np.ndarray:
+    """Rows of x and y that trace every border, with NaN between the strokes."""
     across, along = ids[1:] != ids[:-1], ids[:, 1:] != ids[:, :-1]
-    borders = np.count_nonzero(across) + np.count_nonzero(along)
-    # Squares of side n have 2 n sites of border each, and cover n² sites.
-    if 2 * ids.size * pixels_per_sample < _LEAST_PIXELS * borders:
-        return np.empty((2, 0))
     return np.concatenate([_strokes(across), _strokes(along.T)[::-1]], axis=1)
 
 

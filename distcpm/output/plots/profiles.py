@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import prod
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -48,7 +49,7 @@ def plot_profile(
     cut = Plane(last.shape, None) if plane is None else choose_plane(last.model, plane)
     along, ax = _choose_axis(cut, axis), axes_or_new(ax)
     centres = np.arange(last.shape[along]) + 0.5
-    marks = {"marker": marker_for(len(centres)), "markersize": 3}
+    marks: dict[str, Any] = {"marker": marker_for(len(centres)), "markersize": 3}
     if chemical is None:
         kinds, colours, shares = cell_kinds(last), type_colours(last), _shares(last, cut, along)
         lines = [ax.plot(centres, shares[kind], color=colours[kind], **marks)[0] for kind in kinds]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from distcpm.output.frame import Frame
@@ -34,9 +35,15 @@ class _NotebookFigure(Figure):
 
 
 def new_figure(inches: tuple[float, float]) -> Figure:
-    figure = _NotebookFigure(figsize=inches, dpi=DPI, layout="constrained")
+    figure = _NotebookFigure(figsize=inches, dpi=DPI, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
     FigureCanvasAgg(figure)
     return figure
+
+
+def freeze_layout(figure: Figure) -> None:
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
 
 
 def axes_or_new(ax: Axes | None, inches: tuple[float, float] = CHART_INCHES) -> Axes:

@@ -54,7 +54,9 @@ def plot_summary(
 def _fill(part: SubFigure, panels: list[Panel], rows: int, columns: int) -> None:
     for number, draw in enumerate(panels, start=1):
         draw(ax=part.add_subplot(rows, columns, number))
-    # Slices of one run share their colours, so one key serves.
+    # Slices of one run share their colours, so one key serves, and walls alone need none.
     keys = [key for ax in part.axes if ax.images and (key := ax.get_legend())]
-    for key in sorted(keys, key=lambda key: len(key.get_texts()))[:-1]:
-        key.remove()
+    keys.sort(key=lambda key: len(key.get_texts()))
+    for key in keys:
+        if key is not keys[-1] or [text.get_text() for text in key.get_texts()] == ["wall"]:
+            key.remove()
