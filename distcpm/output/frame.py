@@ -84,17 +84,26 @@ class Frame:
         require_chemical(name, self.chemicals)
         return self._read(layout.field_dataset(name), region)
 
+    def column(self, name: str) -> np.ndarray:
+        """One column alone, as stored: the rows unsorted, and "type" as an index into `type_names`."""
+        columns = self._source.notes["columns"]
+        if name in columns:
+            return self._source.read(layout.column_dataset(name))
+        if name in self.chemicals:
+            return self._source.read(layout.concentration_dataset(name))
+        known = ", ".join(map(repr, [*columns, *self.chemicals]))
+        raise InputError(f"There is no column {name!r}. The columns: {known}.")
+
     @cached_property
     def cells(self) -> dict[str, np.ndarray]:
         """Columns with one row for each cell or fluid particle, sorted by id."""
-        read = self._source.read
-        table = {column: read(layout.column_dataset(column)) for column in self._source.notes["columns"]}
+        table = {column: self.column(column) for column in self._source.notes["columns"]}
         table["type"] = np.array(self.type_names)[table["type"]]
         for chemical in self.chemicals:
             column = chemical
             while column in table or (column != chemical and column in self.chemicals):
                 column += " concentration"
-            table[column] = read(layout.concentration_dataset(chemical))
+            table[column] = self._source.read(layout.concentration_dataset(chemical))
         order = np.argsort(table["id"])
         return {column: values[order] for column, values in table.items()}
 

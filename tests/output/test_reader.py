@@ -98,6 +98,14 @@ def test_the_table_can_be_gathered_without_reading_a_plane():
     assert cells["id"].tolist() == list(range(1, 24))
 
 
+def test_a_single_column_comes_as_stored(original):
+    frame, truth = open_run(original).at(10), Truth(MODEL, 10)
+    assert np.array_equal(frame.column("type"), truth.columns["type"])
+    assert np.array_equal(frame.column("dye"), truth.concentrations["dye"])
+    with pytest.raises(InputError, match="'volume'"):
+        frame.column("size")
+
+
 def test_an_empty_table_and_no_chemicals(tmp_path):
     model = make_model(chemicals=())
     write_run(tmp_path, model, count=0)
