@@ -58,8 +58,8 @@ def update(extras):
 
 if __name__ == "__main__":
     try:
-        with open(ROOT / "pyproject.toml") as lock:  # several commands may start at once
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with open(ROOT / "pyproject.toml", "a") as lock:  # NFS locks only files open for writing
+            fcntl.flock(lock, fcntl.LOCK_EX)  # several commands may start at once
             update(sys.argv[1:])
     except KeyboardInterrupt:
         sys.exit("Interrupted. The same command finishes the set-up.")
