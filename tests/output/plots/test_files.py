@@ -10,12 +10,17 @@ from PIL import Image, ImageSequence
 from distcpm.errors import InputError
 from distcpm.output import plots
 from distcpm.output.header import Header
-from distcpm.output.plots import profiles
+from distcpm.output.plots import files, profiles
 from distcpm.output.selection import spread
 from tests.output.scenes import channel, live, make_model, write_channel
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROOT = Path(__file__).parents[3]
+
+
+@pytest.fixture(autouse=True)
+def small_pictures(monkeypatch):
+    monkeypatch.setattr(files, "DPI", 40)
 
 
 def test_a_large_run_gets_the_whole_set_from_planes_alone(run, monkeypatch):
@@ -122,8 +127,8 @@ def test_long_runs_are_sampled_from_first_to_last():
     assert (len(picked), picked[0], picked[-1], np.ptp(np.diff(picked))) == (60, 0, 4999, 1)
 
 
-def test_the_manual_runs_without_touching_global_state(run, tmp_path):
-    (tmp_path / "out").symlink_to(run.folder)
+def test_the_manual_runs_without_touching_global_state(tmp_path):
+    run = write_channel(tmp_path / "out", make_model((64, 8), types=()), steps=(0, 10))
     (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/pictures.md").read_text("utf-8"), re.DOTALL)
     script = (
         f"import sys; sys.path.insert(0, {str(ROOT)!r})\n"
