@@ -7,7 +7,6 @@ from os import PathLike
 import numpy as np
 
 from distcpm.errors import InputError
-from distcpm.output import layout
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run, open_run
 
@@ -56,11 +55,6 @@ def spread(items: Sequence[int], most: int) -> list[int]:
     """At most `most` evenly spread items; the last always, and the first if there is room."""
     places = np.linspace(len(items) - 1, 0, min(most, len(items))).round().astype(int)
     return [items[place] for place in places[::-1]]
-
-
-def column(frame: Frame, name: str) -> np.ndarray:
-    """One column of the table, unsorted, with types as indices. `frame.cells` would read them all."""
-    return frame._source.read(layout.column_dataset(name))
 
 
 def cell_kinds(frame: Frame) -> list[int]:

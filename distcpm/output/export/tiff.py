@@ -10,7 +10,7 @@ import tifffile
 
 from distcpm.output.frame import Frame, Region
 from distcpm.output.layout import FORMAT_VERSION
-from distcpm.output.selection import blocks, cell_kinds, column, is_fluid
+from distcpm.output.selection import blocks, cell_kinds, is_fluid
 
 _LARGEST_CLASSIC_TIFF = 2**31
 
@@ -21,7 +21,7 @@ def write_cells(frame: Frame, path: Path) -> None:
     def labels(region: Region) -> np.ndarray:
         return frame.read("ids", region) * ~is_fluid(frame, frame.read("types", region))
 
-    ids, kinds = column(frame, "id"), column(frame, "type")
+    ids, kinds = frame.column("id"), frame.column("type")
     types = {frame.type_names[kind]: np.sort(ids[kinds == kind]).tolist() for kind in cell_kinds(frame)}
     _write(frame, path, labels, np.int32, types=types)
 

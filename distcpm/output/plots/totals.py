@@ -22,7 +22,7 @@ from distcpm.output.plots.style import (
     whole_ticks,
 )
 from distcpm.output.reader import Run
-from distcpm.output.selection import RunLike, cell_kinds, column, frame_of, history, run_of
+from distcpm.output.selection import RunLike, cell_kinds, frame_of, history, run_of
 
 _MOST_PANELS = 24
 _MOST_COUNTS = 200
@@ -79,7 +79,7 @@ def _draw_ledger(run: Run, chemical: str, last: int, ax: Axes) -> None:
 def _draw_counts(run: Run, last: int, ax: Axes) -> None:
     frames = history(run, last, _MOST_COUNTS)
     steps, names, colours = [frame.step for frame in frames], frames[0].type_names, type_colours(frames[0])
-    counts = np.array([np.bincount(column(frame, "type"), minlength=len(names)) for frame in frames])
+    counts = np.array([np.bincount(frame.column("type"), minlength=len(names)) for frame in frames])
     kinds = cell_kinds(frames[0])
     curves = [(names[kind], counts[:, kind], colours[kind]) for kind in kinds]
     if len(curves) > MOST_LEGEND_ENTRIES:

@@ -9,7 +9,7 @@ import numpy as np
 from distcpm.errors import InputError
 from distcpm.output.frame import Frame
 from distcpm.output.plots.plane import Plane, choose_plane
-from distcpm.output.selection import FrameLike, column, history
+from distcpm.output.selection import FrameLike, history
 
 _MOST_FRAMES, _FEWEST_FRAMES = 40, 4
 _MOST_ROWS = 2**23  # of all the tables that are read
@@ -83,6 +83,6 @@ def _from_velocities(frames: list[Frame], plane: Plane) -> _Mean:
 
 
 def _sorted_column(frame: Frame, name: str) -> tuple[np.ndarray, np.ndarray]:
-    ids = column(frame, "id")
+    ids = frame.column("id")
     order = np.argsort(ids)
-    return ids[order], column(frame, name)[order]
+    return ids[order], frame.column(name)[order]
