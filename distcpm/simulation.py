@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from distcpm.engine import copies, edits, saving
+from distcpm.engine.calibration import lattice_drag
 from distcpm.engine.start import start
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
@@ -34,12 +35,14 @@ Observer = Callable[["Simulation"], Any]
 class Simulation:
     """Under `mpirun`, every rank makes the same calls with the same arguments, and gets the same answers."""
 
-    def __init__(self, model: Model | Mapping[str, Any] | str | PathLike[str], *, _world: World | None = None) -> None:
+    def __init__(
+        self, model: Model | Mapping[str, Any] | str | PathLike[str], *, _world: World | None = None
+    ) -> None:
         ranks = _world or world()
         model = load_model(model)
         if model.seed is None:
             model = model.model_copy(update={"seed": ranks.broadcast(secrets.randbits(48))})
-        self._prepare(resolve(model), ranks)
+        self._prepare(resolve(model), ranks, None)
         layout = Layout(self.model)
         if ranks.rank == 0:
             for message in [*advice(self.model), *layout.warnings]:
@@ -54,12 +57,12 @@ class Simulation:
     @classmethod
     def restore(cls, checkpoint: Checkpoint, *, _world: World | None = None) -> Self:
         simulation = cls.__new__(cls)
-        simulation._prepare(checkpoint.model, _world or world())
+        simulation._prepare(checkpoint.model, _world or world(), checkpoint.scalars["drag"])
         simulation.observations = saving.restore(simulation._stepper, checkpoint)
         simulation.folder = checkpoint.folder
         return simulation
 
-    def _prepare(self, model: Model, ranks: World) -> None:
+    def _prepare(self, model: Model, ranks: World, drag: float | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
         if ranks.rank == 0 and cache_is_cold():
             _log.info("Compiling for this machine. It takes about half a minute, once.")
@@ -67,7 +70,7 @@ class Simulation:
         self.folder: Path | None = None
         self.observations: Observations = {}
         self._observers: list[tuple[Observer, int, str]] = []
-        self._stepper = Stepper(model, ranks)
+        self._stepper = Stepper(model, ranks, lattice_drag(model) if drag is None else drag)
         busy = self._stepper.domain.layers.count
         if ranks.rank == 0 and busy < ranks.size:
             _log.warning(
@@ -111,7 +114,9 @@ class Simulation:
             return
         for key, value in (result if isinstance(result, Mapping) else {name: result}).items():
             if not isinstance(value, Real | np.bool_):
-                raise InputError(f"The observer {name!r} gave {value!r}. Return None, a number or a dict of numbers.")
+                raise InputError(
+                    f"The observer {name!r} gave {value!r}. Return None, a number or a dict of numbers."
+                )
             self.observations.setdefault(str(key), []).append((self.step, float(value)))
 
     def frame(self) -> Frame:
@@ -155,6 +160,9 @@ class Simulation:
 
 
 def _whole(name: str, value: Any, least: int) -> int:
-    if not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())) or value < least:
+    if (
+        not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()))
+        or value < least
+    ):
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)

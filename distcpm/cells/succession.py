@@ -35,10 +35,7 @@ def carry_out(domain: Domain, fates_of_owned: np.ndarray, last_id: int, stream: 
     bequests = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
     _write_labels(domain, _carved(domain, sites[~retiring], ending["body"], pieces, first_ids))
 
-    census.labels_to_slots(domain)
-    parcels = _update(domain, known, census.measure(domain))
-    _inherit(parcels, ending, bequests)
-    census.install(domain, parcels)
+    census.take_census(domain, lambda measured: _inherit(_update(domain, known, measured), ending, bequests))
     return last_id + int(pieces.sum())
 
 
@@ -63,7 +60,7 @@ def _successors(
     rows = parcels["body"]
     rows["parent"], rows["id"] = rows["id"], last_id + 1 + np.arange(len(rows))
     rows["kind"][dead] = FLUID
-    rows["force"][dead] = rows["drive"][dead] = rows["stiffness"][dead] = 0
+    rows["force"][dead] = rows["drive"][dead] = rows["roughness"][dead] = rows["stiffness"][dead] = 0
     for halved in (parcels["concentration"], rows["force"], rows["drive"]):
         halved /= 2
     cells = rows["kind"] != FLUID
@@ -93,7 +90,9 @@ def _write_labels(domain: Domain, sites: np.ndarray) -> None:
     labels[places] = sites["label"]
 
 
-def _relabel(domain: Domain, vacated: np.ndarray, ending: np.ndarray, any_retire: bool, stream: int) -> np.ndarray:
+def _relabel(
+    domain: Domain, vacated: np.ndarray, ending: np.ndarray, any_retire: bool, stream: int
+) -> np.ndarray:
     """Turn the lattice's words into labels, with the retired particles' sites grown over by their neighbours.
 
     Returns rows of (heir's id, index of the retired particle, sites), in order.
@@ -143,8 +142,9 @@ def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarr
     return parcels
 
 
-def _inherit(parcels: np.ndarray, ending: np.ndarray, bequests: np.ndarray) -> None:
+def _inherit(parcels: np.ndarray, ending: np.ndarray, bequests: np.ndarray) -> np.ndarray:
     """A retired particle's chemicals go with its sites."""
     heirs, retired, sites = bequests[np.isin(bequests[:, 0], parcels["body"]["id"])].T
     amounts = ending["concentration"][retired] * (sites / ending["body"]["volume"][retired])[:, None]
     np.add.at(parcels["concentration"], np.searchsorted(parcels["body"]["id"], heirs), amounts)
+    return parcels

@@ -37,19 +37,25 @@ class Chemicals:
     def start(self, seed: int) -> None:
         particles, bodies = self.particles(), self._domain.bodies
         for number, chemical in enumerate(self._chemicals):
-            noise = 2 * uniform_by_id(stream_for(seed, Purpose.NOISE, number), bodies.rows["id"][particles]) - 1
+            noise = (
+                2 * uniform_by_id(stream_for(seed, Purpose.NOISE, number), bodies.rows["id"][particles]) - 1
+            )
             values = chemical.initial * (1 + chemical.initial_noise * noise)
             self._set(number, [("initial", particles, values), *self._sources(number, 0, particles)[0]])
 
     def add_chemotaxis(self, forces: np.ndarray) -> None:
-        for membranes, concentrations in zip(self._membranes, self._domain.bodies.concentrations, strict=True):
+        for membranes, concentrations in zip(
+            self._membranes, self._domain.bodies.concentrations, strict=True
+        ):
             if membranes.senses:
                 membranes.add_chemotaxis(self._graph.cell_edges(), concentrations, forces)
 
     def advance(self, replicas: Replicas, step: int) -> None:
         domain, particles = self._domain, self.particles()
         concentrations = domain.bodies.concentrations
-        settings = [self._transport(number, replicas, step, particles) for number in range(len(self._chemicals))]
+        settings = [
+            self._transport(number, replicas, step, particles) for number in range(len(self._chemicals))
+        ]
         if self._reactions.reacting:
             reacted = self._reactions.react(domain.world, concentrations.take(particles, axis=1), step)
             for number in self._reactions.reacting:
@@ -96,7 +102,11 @@ class Chemicals:
         showing, held = [], []
         for source in self._chemicals[number].sources:
             if acts_at(source, step):
-                setting: Setting = ("sources", particles_in(self._domain, source, step, particles), source.concentration)
+                setting: Setting = (
+                    "sources",
+                    particles_in(self._domain, source, step, particles),
+                    source.concentration,
+                )
                 showing.append(setting)
                 if source.hold and step > source.start:
                     held.append(setting)

@@ -29,7 +29,9 @@ class Ledger:
     def __init__(self) -> None:
         self.units = dict.fromkeys(ENTRIES, 0)
 
-    def assign(self, entry: str, concentrations: np.ndarray, slots: np.ndarray, values: np.ndarray | float) -> None:
+    def assign(
+        self, entry: str, concentrations: np.ndarray, slots: np.ndarray, values: np.ndarray | float
+    ) -> None:
         """Set the concentrations of some owned particles, and book the difference."""
         if len(slots):
             self.units[entry] += exact_sum(values - concentrations[slots])
@@ -42,4 +44,6 @@ class Ledger:
     def report(self, world: World, concentrations: np.ndarray, particle_volume: float) -> dict[str, float]:
         """Amounts. The total is counted from the owned particles, apart from the entries."""
         units = {"total": sum(world.allgather(exact_sum(concentrations))), **self.combined(world)}
-        return {entry: float(Fraction(count, 1 << UNIT_BITS)) * particle_volume for entry, count in units.items()}
+        return {
+            entry: float(Fraction(count, 1 << UNIT_BITS)) * particle_volume for entry, count in units.items()
+        }

@@ -12,7 +12,11 @@ from distcpm.potts.lattice import planes
 def acts_at(source: Source, step: int) -> bool:
     if step < source.start or (source.stop is not None and step > source.stop):
         return False
-    return source.hold or step == source.start or bool(source.every and (step - source.start) % source.every == 0)
+    return (
+        source.hold
+        or step == source.start
+        or bool(source.every and (step - source.start) % source.every == 0)
+    )
 
 
 def particles_in(domain: Domain, source: Source, step: int, particles: np.ndarray) -> np.ndarray:

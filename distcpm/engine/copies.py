@@ -24,7 +24,13 @@ def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) ->
     total = BodyTerms(*terms.sum(axis=0).tolist())
     force = 0.0 - float((applied_forces(domain)[[old & SLOT_MASK, new & SLOT_MASK]] * shifts).sum())
     viscosity = total.force + total.stiffness - force if domain.model.fluid else 0.0
-    return {"contact": contact, "volume": total.volume, "surface": total.surface, "force": force, "viscosity": viscosity}
+    return {
+        "contact": contact,
+        "volume": total.volume,
+        "surface": total.surface,
+        "force": force,
+        "viscosity": viscosity,
+    }
 
 
 def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> None:
@@ -32,7 +38,9 @@ def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> No
     if old == new:
         return
     if max(old, new) >= domain.rules.frozen_word:
-        raise InputError(f"Cannot copy {tuple(source)} to {tuple(site)}: walls and frozen cells take no part.")
+        raise InputError(
+            f"Cannot copy {tuple(source)} to {tuple(site)}: walls and frozen cells take no part."
+        )
     if rows["kind"][old & SLOT_MASK] == FLUID and rows["volume"][old & SLOT_MASK] == 1:
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
     make_copy(domain.lattice, rows, domain.rules, place, new, np.empty(3, CHANGE))

@@ -16,8 +16,12 @@ from distcpm.potts.lattice import count_mobile, translate
 def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str, Any], force: Any) -> None:
     count, slots, places = _find(domain, ids, fluid=False)
     if type_name is not None and type_name not in domain.model.types:
-        raise InputError(f"There is no cell type {type_name!r}. The model has: {', '.join(domain.model.types)}.")
-    values = {name: _numbers(name, value, (count,), 0) for name, value in targets.items() if value is not None}
+        raise InputError(
+            f"There is no cell type {type_name!r}. The model has: {', '.join(domain.model.types)}."
+        )
+    values = {
+        name: _numbers(name, value, (count,), 0) for name, value in targets.items() if value is not None
+    }
     if force is not None:
         values["own_force"] = domain.axes.inward(_numbers("force", force, (count, domain.axes.dim), -np.inf))
     rows = domain.bodies.rows
@@ -55,7 +59,9 @@ def _find(domain: Domain, ids: Any, fluid: bool) -> tuple[int, np.ndarray, np.nd
     holders = domain.world.sum(np.bincount(places, minlength=len(ids)))
     if not holders.all():
         wanted = "fluid particle" if fluid else "cell"
-        raise InputError(f"No {wanted} has id {ids[np.argmin(holders)]}. `sim.cells()` lists the ids and types.")
+        raise InputError(
+            f"No {wanted} has id {ids[np.argmin(holders)]}. `sim.cells()` lists the ids and types."
+        )
     return len(ids), slots, places
 
 

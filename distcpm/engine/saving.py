@@ -29,6 +29,7 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
         rows=rows,
         scalars={
             "last_id": stepper.last_id,
+            "drag": stepper.drag,
             "forces": domain.rules.forces,
             "ledgers": [ledger.combined(domain.world) for ledger in stepper.chemicals.ledgers],
             "observations": observations,
@@ -52,4 +53,6 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     if domain.world.rank == 0:
         for ledger, units in zip(stepper.chemicals.ledgers, scalars["ledgers"], strict=True):
             ledger.units = dict(units)
-    return {name: [(step, value) for step, value in series] for name, series in scalars["observations"].items()}
+    return {
+        name: [(step, value) for step, value in series] for name, series in scalars["observations"].items()
+    }

@@ -7,13 +7,11 @@ from distcpm.engine.stepper import Stepper
 from distcpm.fluid.faces import SOLID_WORD
 from distcpm.fluid.tessellation import Painter, tessellate
 from distcpm.model import Layout
-from distcpm.parallel import census
+from distcpm.parallel.census import take_census
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.phases import sweep_slabs
-from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
+from distcpm.parallel.replicas import release_distant
 from distcpm.potts.kinds import FIRST_WALL, FLUID
 from distcpm.potts.lattice import planes
-from distcpm.potts.streams import Purpose, stream_for
 
 _SITES_AT_ONCE = 1 << 18
 
@@ -37,7 +35,7 @@ def start(stepper: Stepper, layout: Layout) -> None:
     stepper.last_id = layout.last_id
     if fluid:
         stepper.last_id = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
-    _install_bodies(domain, layout)
+    take_census(domain, lambda measured: _describe(domain, layout, measured))
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
         stepper.chemicals.start(stepper.seed)
@@ -45,27 +43,23 @@ def start(stepper: Stepper, layout: Layout) -> None:
         release_distant(domain)
 
 
-def _install_bodies(domain: Domain, layout: Layout) -> None:
-    census.labels_to_slots(domain)
-    parcels = census.measure(domain)
+def _describe(domain: Domain, layout: Layout, parcels: np.ndarray) -> np.ndarray:
     rows, cells = parcels["body"], parcels["body"]["id"] <= layout.last_id
     kind_of_type = np.array([domain.kinds.names.index(name) for name in domain.model.types], np.int64)
     rows["kind"] = FLUID
     rows["kind"][cells] = kind_of_type[layout.cell_types(rows["id"][cells])]
     rows["target_volume"], rows["target_surface"] = rows["volume"], rows["surface"]
     adopt_type(domain, rows, np.arange(len(rows)))
-    census.install(domain, parcels)
+    return parcels
 
 
 def _equilibrate(stepper: Stepper, steps: int) -> None:
     """Let the particles settle with no force, while the cells stay as the model drew them."""
     domain = stepper.domain
     rules = domain.rules._replace(frozen_word=SOLID_WORD, forces=False)
-    for step in range(-steps, 0):
-        sweep_slabs(domain, rules, stepper.sweep, stream_for(stepper.seed, Purpose.SWEEP, step))
-        reduce_motion(domain, stepper.window)
-        Replicas(domain, {})
-        release_distant(domain)
+    stepper.step = -steps
+    for _ in range(steps):
+        stepper.move(rules, stepper.window)
     rows = domain.bodies.rows[domain.bodies.reserved :]
     rows["velocity"] = rows["laps"] = 0
     stepper.sweep.accepted[0] = 0

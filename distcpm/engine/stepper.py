@@ -12,6 +12,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.phases import sweep_slabs
 from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
 from distcpm.parallel.world import World
+from distcpm.potts.rules import Rules
 from distcpm.potts.streams import Purpose, stream_for
 from distcpm.potts.sweep import new_sweep
 
@@ -19,13 +20,13 @@ from distcpm.potts.sweep import new_sweep
 class Stepper:
     """Between steps, every copy of a body is complete, and the contact graph holds nothing needed later."""
 
-    def __init__(self, model: Model, world: World) -> None:
+    def __init__(self, model: Model, world: World, drag: float) -> None:
         assert model.seed is not None
-        self.seed, self.step, self.last_id = model.seed, 0, 0
+        self.seed, self.drag, self.step, self.last_id = model.seed, drag, 0, 0
         self.domain = Domain(model, world)
         self.sweep = new_sweep(self.domain.lattice, self.domain.layers)
         self.graph = ContactGraph(self.domain)
-        self.flow = Flow(self.domain, self.graph) if model.fluid else None
+        self.flow = Flow(self.domain, self.graph, drag) if model.fluid else None
         self.chemicals = Chemicals(self.domain, self.graph)
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
         cells = model.types.values()
@@ -48,7 +49,17 @@ class Stepper:
         release_distant(domain)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)
-            self.last_id = carry_out(domain, fates, self.last_id, stream_for(self.seed, Purpose.GROWTH, -self.step))
+            self.last_id = carry_out(
+                domain, fates, self.last_id, stream_for(self.seed, Purpose.GROWTH, -self.step)
+            )
+
+    def move(self, rules: Rules, window: float) -> None:
+        """A step with the forces as they are, and with no chemistry or life cycle."""
+        self.step += 1
+        sweep_slabs(self.domain, rules, self.sweep, stream_for(self.seed, Purpose.SWEEP, self.step))
+        reduce_motion(self.domain, window)
+        Replicas(self.domain, {})
+        release_distant(self.domain)
 
     def share_bodies_and_forces(self) -> Replicas:
         if not self.flow:

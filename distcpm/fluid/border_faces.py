@@ -32,6 +32,7 @@ def export_faces(
                     body = rows[ends[end]]
                     record.id[end], record.owner[end], record.kind[end] = body.id, body.owner, body.kind
                     neighbours[ends[end]] |= body.owner == rank
+                record.kind[1] = table.partners[entry] >> SLOT_BITS  # which may be PLACES
                 count += 1
             line = table.further[line] & SLOT_MASK
     return count

@@ -1,16 +1,16 @@
 """The fluid's automatic settings. They depend on the particles alone, never on the geometry."""
 
-import os
 from dataclasses import dataclass
-
-import numpy as np
 
 from distcpm.model import Model
 from distcpm.potts import neighbourhoods
 
 VISCOSITY = 200.0
-def K(name, default): return float(os.environ.get(name, default))
-VELOCITY_WINDOW = K("TAU", 20.0)
+VELOCITY_WINDOW = 20.0
+
+# A low tension lets particles slide past each other; a stiff surface term then pulls back those that stretch.
+_TENSION = 1.5
+_SURFACE_STIFFNESS = 16.0
 
 
 @dataclass(frozen=True)
@@ -32,21 +32,22 @@ def particle_width(model: Model) -> float:
     return model.fluid.particle_volume ** (1 / model.dim)
 
 
-def cube_surface(model: Model) -> float:
-    """The surface, in links, of a cube with a particle's volume."""
-    width, steps = particle_width(model), np.abs(neighbourhoods.offsets(model.dim, model.potts.surface_order))
-    inside = np.maximum(width - steps, 0).prod(axis=1) / width ** (3 - model.dim)
-    return float((width**model.dim - inside).sum())
+def healthy_surface(model: Model) -> float:
+    """The surface, in links, of a particle in a foam at rest: a polyhedron's, less what its corners cut off."""
+    width = particle_width(model)
+    area = 5.3 * width**2 * (1.06 - 0.39 / width) if model.dim == 3 else 3.6 * width
+    return area * neighbourhoods.links_per_area(model.dim, model.potts.surface_order)
 
 
 def fluid_defaults(model: Model) -> FluidDefaults:
-    scale, dim, surface = energy_scale(model), model.dim, cube_surface(model)
-    contact_links = neighbourhoods.links_per_area(dim, model.potts.contact_order)
-    surface_links = neighbourhoods.links_per_area(dim, model.potts.surface_order)
+    scale, width, surface = energy_scale(model), particle_width(model), healthy_surface(model)
+    contact_links = neighbourhoods.links_per_area(model.dim, model.potts.contact_order)
+    surface_links = neighbourhoods.links_per_area(model.dim, model.potts.surface_order)
     return FluidDefaults(
-        contact=scale * K("SIGMA", 2.7) / contact_links,
-        lambda_volume=scale * K("LV", 0.5),
-        lambda_surface=scale * K("LS", 3.3) / (surface_links * surface),
-        target_surface=K("S0", 0.96) * surface,
-        equilibration_steps=round(K("EQ", 4) * particle_width(model) ** 2),
+        contact=scale * _TENSION / contact_links,
+        # A stiffer volume slows the changes of shape that keep a sheared particle compact.
+        lambda_volume=scale * min(max(0.9 / width, 0.18), 0.3),
+        lambda_surface=scale * _SURFACE_STIFFNESS / (surface_links * surface),
+        target_surface=surface,
+        equilibration_steps=round(min(4 * width**2, 500)),
     )

@@ -8,12 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from distcpm.fluid.faces import LINE, SOLID_WORD, FaceTable, count_of, height_of, normal_of
+from distcpm.fluid.faces import (
+    LINE,
+    PLACES,
+    SOLID_WORD,
+    FaceTable,
+    count_of,
+    doubled_places_of,
+    height_of,
+    normal_of,
+)
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import count_bits, line_matches
 from distcpm.potts.bodies import Body
 from distcpm.potts.energy.force import Vector
-from distcpm.potts.kinds import FLUID, SLOT_MASK
+from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, nearest
 
 _ENDS = [("first", "u4"), ("second", "u4"), ("area", "i2", 3), ("faces", "i2"), ("conductance", "f4")]
@@ -56,12 +65,15 @@ def _set_ends(edge: Any, first: int, second: int, sums: int) -> None:
 
 
 @inline
-def _set_solid_geometry(edge: Any, particle: Body, sums: int) -> None:
-    """The solid's value holds at its surface, not at its centre."""
+def _set_solid_geometry(edge: Any, particle: Body, sums: int, places: int) -> None:
+    """The solid's value holds at its surface. A staircase counts as the slope that it stands for."""
     area = normal_of(sums)
-    # A staircase counts as the slope that it stands for; faces on opposite sides count in full.
-    wetted = math.sqrt(dot(area, area)) + edge.faces - (abs(area[0]) + abs(area[1]) + abs(area[2]))
-    distance = max((height_of(sums) - dot(area, particle.fraction)) / wetted, 0.5)
+    wetted, uncancelled = math.sqrt(dot(area, area)), abs(area[0]) + abs(area[1]) + abs(area[2])
+    if 2 * uncancelled > edge.faces:
+        moment = dot(area, doubled_places_of(places)) / (2 * edge.faces)
+    else:  # the solid lies on opposite sides, so the faces' mean place says little
+        wetted, moment = wetted + edge.faces - uncancelled, height_of(sums)
+    distance = max((moment - dot(area, particle.fraction)) / wetted, 0.5)
     edge.wetted, edge.distance, edge.conductance = wetted, distance, wetted / distance
 
 
@@ -70,7 +82,7 @@ def list_edges(
     lattice: Lattice, rows: np.ndarray, table: FaceTable, rank: int, fluid: np.ndarray, solid: np.ndarray
 ) -> tuple[int, int]:
     """List the edges with an end that this rank owns. Returns the counts, which may exceed the room."""
-    fluids = solids = 0
+    fluids = solids = solid_sums = 0
     for slot in range(len(rows)):
         first, line = rows[slot], slot
         while line:
@@ -86,12 +98,12 @@ def list_edges(
                     gap = separation(lattice, first, second)
                     edge.conductance = max(dot(normal_of(sums), gap), 0.0) / max(dot(gap, gap), 1.0)
                     fluids += 1
+                elif partner >> SLOT_BITS == PLACES:
+                    _set_solid_geometry(solid[min(solids, len(solid)) - 1], first, solid_sums, sums)
                 else:
                     contact = solid[min(solids, len(solid) - 1)]
                     _set_ends(contact, slot, partner & SLOT_MASK, sums)
                     contact.wetted = contact.distance = contact.conductance = 0.0
-                    if first.kind == FLUID:
-                        _set_solid_geometry(contact, first, sums)
-                    solids += 1
+                    solids, solid_sums = solids + 1, sums
             line = table.further[line] & SLOT_MASK
     return fluids, solids

@@ -4,6 +4,9 @@ A pair is filed under the body with the lower word, so under the fluid particle 
 a line of 16 entries, searched with one vector compare, and further lines if it needs them. An entry packs
 its sums into one integer, from the low bits up: the faces' normals (3 x 11 bits, signed), their number
 (12 bits), and, against a solid, twice the sum of their heights above the particle's anchor (signed).
+
+A particle's entry for a solid is followed by one of the kind PLACES, which holds twice the sum of the same
+faces' places from the particle's anchor (3 x 21 bits, signed).
 """
 
 from typing import NamedTuple
@@ -13,15 +16,16 @@ import numpy as np
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import line_matches, lowest_bit, runs_differ, word_at
 from distcpm.potts.bodies import aligned_zeros
+from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple, index_of, nearest
+from distcpm.potts.lattice import Lattice, Triple, index_of
 from distcpm.potts.motion import first_bits
 
 LINE = 16
 SOLID_WORD = FIRST_CELL << SLOT_BITS
-_NORMAL_BITS, _COUNT_SHIFT, _HEIGHT_SHIFT = 11, 33, 45
-_NORMAL_BIAS = 1 << (_NORMAL_BITS - 1)
-_ALL_BIASES = _NORMAL_BIAS * (1 + (1 << _NORMAL_BITS) + (1 << 2 * _NORMAL_BITS))
+PLACES = 255
+_NORMAL_BITS, _COUNT_SHIFT, _HEIGHT_SHIFT, _PLACE_BITS = 11, 33, 45, 21
+_HALF_COUNT = 1 << (_COUNT_SHIFT - 1)  # added before shifting, so that a negative normal borrows nothing
 
 
 class FaceTable(NamedTuple):
@@ -41,30 +45,37 @@ def new_face_table(lines: int) -> FaceTable:
 
 
 @inline
+def _signed_fields(packed: int, bits: int) -> Triple:
+    bias, mask = 1 << (bits - 1), (1 << bits) - 1
+    packed += bias + (bias << bits) + (bias << 2 * bits)
+    return (packed & mask) - bias, (packed >> bits & mask) - bias, (packed >> 2 * bits & mask) - bias
+
+
+@inline
 def normal_of(sums: int) -> Triple:
     """The vector area, pointing from the body that the pair is filed under to its partner."""
-    biased, mask = sums + _ALL_BIASES, (1 << _NORMAL_BITS) - 1
-    return (
-        (biased & mask) - _NORMAL_BIAS,
-        (biased >> _NORMAL_BITS & mask) - _NORMAL_BIAS,
-        (biased >> 2 * _NORMAL_BITS & mask) - _NORMAL_BIAS,
-    )
+    return _signed_fields(sums, _NORMAL_BITS)
+
+
+@inline
+def doubled_places_of(sums: int) -> Triple:
+    return _signed_fields(sums, _PLACE_BITS)
 
 
 @inline
 def count_of(sums: int) -> int:
-    return (sums + _ALL_BIASES) >> _COUNT_SHIFT & ((1 << _HEIGHT_SHIFT - _COUNT_SHIFT) - 1)
+    return (sums + _HALF_COUNT) >> _COUNT_SHIFT & ((1 << _HEIGHT_SHIFT - _COUNT_SHIFT) - 1)
 
 
 @inline
 def height_of(sums: int) -> float:
-    return ((sums + _ALL_BIASES) >> _HEIGHT_SHIFT) / 2
+    return ((sums + _HALF_COUNT) >> _HEIGHT_SHIFT) / 2
 
 
 @inline
 def reversed_sums(sums: int) -> int:
     """The same faces, seen from the partner. For two bodies of one kind."""
-    return 2 * ((sums + _ALL_BIASES) >> _COUNT_SHIFT << _COUNT_SHIFT) - sums
+    return 2 * ((sums + _HALF_COUNT) >> _COUNT_SHIFT << _COUNT_SHIFT) - sums
 
 
 @inline
@@ -104,13 +115,16 @@ def _scan_run(
         word, partner = min(lower, upper), max(lower, upper)
         sign = 1 if lower < upper else -1
         sums = (1 << _COUNT_SHIFT) + sign * unit
-        if partner >= SOLID_WORD:
-            if word >= frozen_word:
-                continue
-            coordinate = a if axis == 0 else b if axis == 1 else c + step
-            below = nearest(coordinate - rows[word & SLOT_MASK].anchor[axis], lattice.period[axis])
-            sums = sums + (sign * (2 * below + 1) << _HEIGHT_SHIFT) if word < SOLID_WORD else 1 << _COUNT_SHIFT
-        add_faces(table, word, partner, sums)
+        if partner < SOLID_WORD:
+            add_faces(table, word, partner, sums)
+        elif word < SOLID_WORD:
+            arm = from_anchor(lattice, rows[word & SLOT_MASK], (a, b, c + step))
+            doubled = (2 * arm[0] + (axis == 0), 2 * arm[1] + (axis == 1), 2 * arm[2] + (axis == 2))
+            add_faces(table, word, partner, sums + (sign * doubled[axis] << _HEIGHT_SHIFT))
+            places = doubled[0] + (doubled[1] << _PLACE_BITS) + (doubled[2] << 2 * _PLACE_BITS)
+            add_faces(table, word, PLACES << SLOT_BITS | partner & SLOT_MASK, places)
+        elif word < frozen_word:
+            add_faces(table, word, partner, 1 << _COUNT_SHIFT)
 
 
 @kernel

@@ -18,15 +18,15 @@ def applied_forces(domain: Domain) -> np.ndarray:
 
 
 class Flow:
-    def __init__(self, domain: Domain, graph: ContactGraph) -> None:
+    def __init__(self, domain: Domain, graph: ContactGraph, drag: float) -> None:
         assert domain.model.fluid
         self._domain, self._health = domain, Health(domain)
-        self._raw = domain.model.fluid.lambda_viscosity is not None
-        self._forces = PaperForces(domain, graph) if self._raw else StokesForces(domain, graph)
+        raw = domain.model.fluid.lambda_viscosity is not None
+        self._forces = PaperForces(domain, graph) if raw else StokesForces(domain, graph, drag)
 
     def update_forces(self, replicas: Replicas, applied: np.ndarray, step: int) -> None:
         """Set the forces for the next sweep."""
         self._forces.update(applied)
         rows = self._domain.bodies.rows
-        replicas.refresh(rows["force"], rows["stiffness" if self._raw else "drive"])
+        replicas.refresh(rows["force"], *(rows[name] for name in self._forces.state))
         self._health.check(step, self._forces.saturated)

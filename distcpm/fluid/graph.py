@@ -42,7 +42,9 @@ class ContactGraph:
     def cell_edges(self) -> np.ndarray:
         """The edges from fluid particles to cells, in the order of their ids, so floats may be summed."""
         rows, edges = self._domain.bodies.rows, self.solid_edges
-        edges = edges[(rows["kind"][edges["first"]] == FLUID) & (edges["second"] >= self._domain.bodies.reserved)]
+        edges = edges[
+            (rows["kind"][edges["first"]] == FLUID) & (edges["second"] >= self._domain.bodies.reserved)
+        ]
         return edges[np.lexsort((rows["id"][edges["first"]], rows["id"][edges["second"]]))]
 
     def _scan(self) -> None:
@@ -65,7 +67,9 @@ class ContactGraph:
         """Returns, for each peer, our bodies that touch its own."""
         domain, bodies, rank = self._domain, self._domain.bodies, self._domain.world.rank
         neighbours = np.zeros((len(domain.peers), len(bodies.rows)), bool)
-        outgoing = {peer: self._export(peer, marks) for peer, marks in zip(domain.peers, neighbours, strict=True)}
+        outgoing = {
+            peer: self._export(peer, marks) for peer, marks in zip(domain.peers, neighbours, strict=True)
+        }
         arrived = domain.world.exchange(outgoing).values()
         for records in arrived:
             bodies.slots_of(records["id"].ravel())
@@ -77,7 +81,9 @@ class ContactGraph:
             for records in arrived:
                 import_faces(bodies.rows, bodies.index, self._table, rank, records, peer_numbers, neighbours)
             if not self._ran_out_of_lines():
-                return {peer: np.flatnonzero(marks) for peer, marks in zip(domain.peers, neighbours, strict=True)}
+                return {
+                    peer: np.flatnonzero(marks) for peer, marks in zip(domain.peers, neighbours, strict=True)
+                }
             self._scan()
 
     def _export(self, peer: int, neighbours: np.ndarray) -> np.ndarray:

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 
 from distcpm.errors import ModelWarning
-from distcpm.fluid.defaults import cube_surface
+from distcpm.fluid.defaults import healthy_surface
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FLUID
 
 _INTERVAL = 50
 # Shredded particles stay connected, as filaments, so it is their surface that gives them away.
-_SHREDDED_SURFACE = 1.45  # over that of a cube
+_SHREDDED_SURFACE = 1.3  # over a healthy one
 _MOST_SHREDDED = _MOST_SATURATED = 0.05
 
 
@@ -26,7 +26,7 @@ class Health:
             return
         domain, rows = self._domain, self._domain.bodies.rows
         surfaces = rows["surface"][domain.owned][rows["kind"][domain.owned] == FLUID]
-        shredded = np.count_nonzero(surfaces > _SHREDDED_SURFACE * cube_surface(domain.model))
+        shredded = np.count_nonzero(surfaces > _SHREDDED_SURFACE * healthy_surface(domain.model))
         count, shredded, saturated = domain.world.sum([len(surfaces), shredded, saturated])
         if shredded > _MOST_SHREDDED * count:
             self._warn(

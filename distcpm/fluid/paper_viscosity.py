@@ -22,6 +22,7 @@ _SOLID_WEIGHT = 1.25 / 1.1
 
 
 class PaperForces:
+    state = ("stiffness",)
     saturated = 0
 
     def __init__(self, domain: Domain, graph: ContactGraph) -> None:
@@ -51,7 +52,12 @@ def _couple(rows: np.ndarray, first: int, second: int, axis: int, weight: float,
 
 @kernel
 def _sum_edges(
-    lattice: Lattice, rows: np.ndarray, fluid: np.ndarray, solid: np.ndarray, solid_weight: float, sums: np.ndarray
+    lattice: Lattice,
+    rows: np.ndarray,
+    fluid: np.ndarray,
+    solid: np.ndarray,
+    solid_weight: float,
+    sums: np.ndarray,
 ) -> None:
     for edge in fluid:
         gap = separation(lattice, rows[edge.first], rows[edge.second])

@@ -47,7 +47,9 @@ def _sow(domain: Domain, paint: Painter, before: np.ndarray, count: int, first_i
     for start, stop in zip(sheets[:-1].tolist(), sheets[1:].tolist(), strict=True):
         if stop <= lattice.start or start >= lattice.stop:
             continue
-        numbers = np.arange(max(int(before[start] / spacing) - 1, 0), min(int(before[stop] / spacing) + 1, count))
+        numbers = np.arange(
+            max(int(before[start] / spacing) - 1, 0), min(int(before[stop] / spacing) + 1, count)
+        )
         places = ((numbers + 0.25 + uniform_by_id(stream, numbers) / 2) * spacing).astype(np.int64)
         empty, walked = paint(start, stop) == 0, before[start]
         for low, high in zip(bars[:-1], bars[1:], strict=True):
@@ -57,7 +59,9 @@ def _sow(domain: Domain, paint: Painter, before: np.ndarray, count: int, first_i
             c, a, b = np.unravel_index(sites[places[here] - walked], bar.shape)
             mine = (start + a >= lattice.start) & (start + a < lattice.stop)
             slab = planes(lattice, lattice.start, lattice.stop)
-            slab[start + a[mine] - lattice.start, low + b[mine], c[mine]] = GROWING + first_id + numbers[here][mine]
+            slab[start + a[mine] - lattice.start, low + b[mine], c[mine]] = (
+                GROWING + first_id + numbers[here][mine]
+            )
             walked += len(sites)
 
 

@@ -3,6 +3,8 @@
 No rank sees all bodies. Each id has a home rank, which adds up what the slabs found.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from distcpm.parallel.domain import Domain
@@ -10,9 +12,10 @@ from distcpm.parallel.halos import fill_halos
 from distcpm.parallel.replicas import list_owned
 from distcpm.parallel.spans import reaching
 from distcpm.potts.bodies import BODY
+from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
-from distcpm.potts.tally import OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
+from distcpm.potts.tally import EDGE_LINKS, OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
 
 _PARCELS_AT_ONCE = 1 << 14
 
@@ -21,21 +24,25 @@ def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
     return ids % domain.world.size
 
 
-def words_to_labels(domain: Domain) -> None:
-    translate(domain.lattice.sites, domain.bodies.rows["id"].astype(np.uint32))
+def take_census(domain: Domain, describe: Callable[[np.ndarray], np.ndarray]) -> None:
+    """`describe` completes the parcels of the bodies at home here, in which only their shapes are filled in."""
+    labels_to_slots(domain)
+    parcels, edge_links = _measure(domain)
+    parcels = describe(parcels)
+    parcels["body"]["surface"] += edge_links * (parcels["body"]["kind"] == FLUID)
+    install(domain, parcels)
 
 
-def labels_to_slots(domain: Domain, expected_bodies: int = 0) -> None:
+def labels_to_slots(domain: Domain) -> None:
     """Start an empty table with a slot for every id in the slab and its halo."""
     fill_halos(domain)
     domain.bodies.clear()
-    domain.bodies.reserve(domain.bodies.reserved + expected_bodies)
     domain.bodies.admit(domain.lattice.sites.view(np.int32))
     translate(domain.lattice.sites, domain.bodies.words())
 
 
-def measure(domain: Domain) -> np.ndarray:
-    """After `labels_to_slots`: parcels of the bodies at home here, by id, with all that their sites tell."""
+def _measure(domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    """The parcels of the bodies at home here, sorted by id, and their links across closed edges."""
     rows, lattice = domain.bodies.rows, domain.lattice
     slots = np.flatnonzero(rows["id"] > 0)
     rows["anchor"][slots] = _rough_centres(domain, slots)
@@ -47,6 +54,7 @@ def measure(domain: Domain) -> np.ndarray:
     rows["anchor"][slots] = (rows["anchor"][slots] + moves) % lattice.size
     rows["offset"][slots] = offsets - moves * volumes
     rows["volume"][slots], rows["surface"][slots] = tallies[:, VOLUME], tallies[:, SURFACE]
+    rows["parent"][slots] = tallies[:, EDGE_LINKS]  # travels in a field that is not yet in use
     rows["low"] = rows["high"] = 0
     measure_extents(lattice, rows, domain.layers.span_margin, True)
 
@@ -56,7 +64,9 @@ def measure(domain: Domain) -> np.ndarray:
     np.minimum.at(parcels["body"]["low"], groups, found["body"]["low"])
     np.maximum.at(parcels["body"]["high"], groups, found["body"]["high"])
     parcels["body"]["fraction"] = parcels["body"]["offset"] / parcels["body"]["volume"][:, None]
-    return parcels
+    edge_links = parcels["body"]["parent"].copy()
+    parcels["body"]["parent"] = 0
+    return parcels, edge_links
 
 
 def install(domain: Domain, parcels: np.ndarray) -> None:
@@ -97,8 +107,15 @@ def _totals(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray:
     world = domain.world
     if world.size == 1:
         return values
-    records = np.empty(len(ids), [("id", "i4"), ("rank", "i4"), ("row", "i8"), ("value", "i8", values.shape[1])])
-    records["id"], records["rank"], records["row"], records["value"] = ids, world.rank, np.arange(len(ids)), values
+    records = np.empty(
+        len(ids), [("id", "i4"), ("rank", "i4"), ("row", "i8"), ("value", "i8", values.shape[1])]
+    )
+    records["id"], records["rank"], records["row"], records["value"] = (
+        ids,
+        world.rank,
+        np.arange(len(ids)),
+        values,
+    )
     at_home = world.route(records, home_of(domain, ids))
     unique, groups = np.unique(at_home["id"], return_inverse=True)
     sums = np.zeros((len(unique), values.shape[1]), np.int64)

@@ -55,7 +55,9 @@ class Domain:
         reach = self.world.max([(sign * rows[end][self.owned]).max(initial=0) for sign, end in _SPAN_ENDS])
         starts, stops, start, stop = self.slabs[:-1], self.slabs[1:], self.lattice.start, self.lattice.stop
         period = self.lattice.period[0]
-        gaps = np.min([np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0)
+        gaps = np.min(
+            [np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0
+        )
         near = (gaps < reach.sum() + 2 * self.layers.halo) & (stops > starts) & (stop > start)
         self.peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
 

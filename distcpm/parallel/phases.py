@@ -30,7 +30,9 @@ def sweep_slabs(domain: Domain, rules: Rules, sweep: Sweep, stream: int) -> None
 
 
 @kernel
-def select_changes(rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, out: np.ndarray) -> int:
+def select_changes(
+    rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, out: np.ndarray
+) -> int:
     count = 0
     for change in log:
         body = rows[change.body & SLOT_MASK]

@@ -53,7 +53,9 @@ def block_matches(typer: Any, words: Any, centre: Any, plane: Any, row: Any, shi
         for a in (-1, 0, 1):
             for b in (-1, 0, 1):
                 step = builder.add(builder.mul(plane, _I64(a)), builder.mul(row, _I64(b)))
-                rows.append(_load(context, builder, words, builder.add(builder.add(centre, step), _I64(-1)), 4))
+                rows.append(
+                    _load(context, builder, words, builder.add(builder.add(centre, step), _I64(-1)), 4)
+                )
         low, high = (
             _compare(
                 builder,

@@ -29,7 +29,8 @@ BODY = np.dtype(
         ("velocity", "f8", 3),
         ("owner", "i4"),  # the rank that holds its anchor, and computes its forces and chemistry
         ("laps", "i4", 3),  # turns round each periodic axis
-        ("drive", "f8", 3),  # the force that cancels the lattice's drag
+        ("drive", "f4", 3),  # the force that cancels the lattice's drag
+        ("roughness", "f4", 3),  # by how much its neighbours' drives exceed its own
         ("own_force", "f8", 3),  # per site
         ("stiffness", "f4", 3),  # of the paper's viscous term
         ("parent", "i4"),

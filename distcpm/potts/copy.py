@@ -5,7 +5,7 @@ from typing import NamedTuple
 from distcpm.jit import inline
 from distcpm.potts.bits import block_matches, count_bits, word_at
 from distcpm.potts.bodies import Body
-from distcpm.potts.kinds import SLOT_BITS
+from distcpm.potts.kinds import FLUID, SLOT_BITS
 from distcpm.potts.lattice import Lattice, Triple, nearest
 from distcpm.potts.rules import Rules
 
@@ -32,12 +32,14 @@ def same_kind(lattice: Lattice, site: int, kind: int) -> int:
 @inline
 def side_of(lattice: Lattice, rules: Rules, site: int, word: int, volume_change: int) -> Side:
     like = same_body(lattice, site, word)
+    # Beyond a closed edge a cell meets nothing. A fluid particle meets a wall, or it would spread along it.
+    nothing = -1 if word >> SLOT_BITS == FLUID else rules.outside
     # A gained site brings its links to other bodies, and closes those that the body had to it.
-    inside = rules.surface_mask & ~same_kind(lattice, site, rules.outside)
-    links = count_bits(inside) - 2 * count_bits(like & rules.surface_mask)
+    links = count_bits(rules.surface_mask & ~same_kind(lattice, site, nothing))
+    links -= 2 * count_bits(like & rules.surface_mask)
     for i in range(len(rules.distant)):
         neighbour = word_at(lattice.sites, site + rules.distant[i, 0])
-        links += rules.distant[i, 2] * ((neighbour >> SLOT_BITS != rules.outside) - 2 * (neighbour == word))
+        links += rules.distant[i, 2] * ((neighbour >> SLOT_BITS != nothing) - 2 * (neighbour == word))
     return Side(word, like, volume_change, volume_change * links)
 
 

@@ -13,7 +13,9 @@ NOWHERE = 30000  # a span from NOWHERE to -NOWHERE is empty
 
 
 @kernel
-def recentre(lattice: Lattice, rows: np.ndarray, owner_of_plane: np.ndarray, rank: int, window: float) -> None:
+def recentre(
+    lattice: Lattice, rows: np.ndarray, owner_of_plane: np.ndarray, rank: int, window: float
+) -> None:
     """Update velocities, move each anchor to its centre, and empty the spans for `measure_extents`.
 
     Every rank that holds a body computes the same bits, so all agree on its new owner.

@@ -16,11 +16,20 @@ from distcpm.potts.rules import Rules
 
 @kernel
 def price_copy(
-    lattice: Lattice, rows: np.ndarray, rules: Rules, place: Triple, word: int, terms: np.ndarray, shifts: np.ndarray
+    lattice: Lattice,
+    rows: np.ndarray,
+    rules: Rules,
+    place: Triple,
+    word: int,
+    terms: np.ndarray,
+    shifts: np.ndarray,
 ) -> float:
     """Returns the contact term. Fills in the loser's and the gainer's `BodyTerms` and shifts of centre."""
     site = index_of(lattice, place[0], place[1], place[2])
-    sides = side_of(lattice, rules, site, word_at(lattice.sites, site), -1), side_of(lattice, rules, site, word, 1)
+    sides = (
+        side_of(lattice, rules, site, word_at(lattice.sites, site), -1),
+        side_of(lattice, rules, site, word, 1),
+    )
     for i in range(2):
         body = rows[sides[i].word & SLOT_MASK]
         for column, term in enumerate(body_terms(lattice, rows, rules, sides[i], place, 0.0)):
@@ -31,7 +40,9 @@ def price_copy(
 
 
 @kernel
-def make_copy(lattice: Lattice, rows: np.ndarray, rules: Rules, place: Triple, word: int, log: np.ndarray) -> None:
+def make_copy(
+    lattice: Lattice, rows: np.ndarray, rules: Rules, place: Triple, word: int, log: np.ndarray
+) -> None:
     site = index_of(lattice, place[0], place[1], place[2])
     loser = side_of(lattice, rules, site, word_at(lattice.sites, site), -1)
     commit_copy(lattice, rows, place, loser, side_of(lattice, rules, site, word, 1), log, 0)

@@ -112,7 +112,14 @@ def _unlike_neighbour(lattice: Lattice, rules: Rules, site: int, bits: int) -> i
 
 @inline
 def _sweep_box(
-    lattice: Lattice, rows: np.ndarray, rules: Rules, sweep: Sweep, box: Box, stream: int, turn: int, logged: int
+    lattice: Lattice,
+    rows: np.ndarray,
+    rules: Rules,
+    sweep: Sweep,
+    box: Box,
+    stream: int,
+    turn: int,
+    logged: int,
 ) -> int:
     volume = box.extent[0] * box.extent[1] * box.extent[2]
     attempts = int(volume / sweep.rounds + uniform(stream))

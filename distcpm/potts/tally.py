@@ -5,11 +5,12 @@ import numpy as np
 from distcpm.jit import kernel
 from distcpm.potts.bits import word_at
 from distcpm.potts.copy import from_anchor, side_of
-from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.kinds import FLUID, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of
 from distcpm.potts.rules import Rules
 
-VOLUME, SURFACE, OFFSET, TALLIES = 0, 1, 2, 5
+VOLUME, SURFACE, EDGE_LINKS, OFFSET, TALLIES = 0, 1, 2, 3, 6
+_NO_CELL, _NO_PARTICLE = -1, FLUID << SLOT_BITS  # words that no site holds
 
 
 @kernel
@@ -28,7 +29,7 @@ def sum_bearings(lattice: Lattice, reserved: int, bearings: np.ndarray, sums: np
 
 @kernel
 def tally_sites(lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int, sums: np.ndarray) -> None:
-    """Add up each body's volume, surface, and offsets from its anchor."""
+    """Add up each body's volume, surface, links across closed edges, and offsets. Kinds are not yet known."""
     for a in range(lattice.start, lattice.stop):
         for b in range(lattice.size[1]):
             for c in range(lattice.size[2]):
@@ -40,9 +41,12 @@ def tally_sites(lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int,
                 # A site's links out of its body are the mean of what it would bring to the body and,
                 # as all its links, to a body of its own.
                 as_member = side_of(lattice, rules, site, word, 1).surface_change
-                alone = side_of(lattice, rules, site, -1, 1).surface_change
+                alone = side_of(lattice, rules, site, _NO_CELL, 1).surface_change
                 sums[slot, VOLUME] += 1
                 sums[slot, SURFACE] += (as_member + alone) >> 1
+                sums[slot, EDGE_LINKS] += (
+                    side_of(lattice, rules, site, _NO_PARTICLE, 1).surface_change - alone
+                )
                 arm = from_anchor(lattice, rows[slot], (a, b, c))
                 for axis in range(3):
                     sums[slot, OFFSET + axis] += arm[axis]

@@ -15,7 +15,9 @@ def resolve(model: Model) -> Model:
         if fluid.lambda_viscosity is None:
             automatic["viscosity"] = VISCOSITY
         energy = automatic.pop("contact")
-        unlisted = {name: energy for name in ("fluid", *model.types) if model.contact_energy("fluid", name) is None}
+        unlisted = {
+            name: energy for name in ("fluid", *model.types) if model.contact_energy("fluid", name) is None
+        }
         changes["contact"] = {**model.contact, "fluid": {**model.contact.get("fluid", {}), **unlisted}}
         changes["fluid"] = fluid.model_copy(
             update={key: value for key, value in automatic.items() if getattr(fluid, key) is None}

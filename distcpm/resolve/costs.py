@@ -40,7 +40,9 @@ def estimate(model: Model, ranks: int) -> Estimate:
     shared_planes = 2 * (layers.halo + layers.span_margin) + width
     reached = math.prod(shape) / length * min(length, thickness + shared_planes)
     particles = reached / model.fluid.particle_volume if model.fluid else 0.0
-    cells = max((reached / entry.edge**model.dim for entry in model.cells if isinstance(entry, CellGrid)), default=0)
+    cells = max(
+        (reached / entry.edge**model.dim for entry in model.cells if isinstance(entry, CellGrid)), default=0
+    )
     per_rank = (
         _BYTES_PER_SITE * plane * (thickness + 2 * layers.halo)
         + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
@@ -54,7 +56,9 @@ def estimate(model: Model, ranks: int) -> Estimate:
         layers=layers.count,
         rounds=layers.rounds,
         substeps={
-            name: math.ceil(min(chemical.diffusivity * _OPENNESS[chemical.exchange][model.dim] / width**2, 1e18))
+            name: math.ceil(
+                min(chemical.diffusivity * _OPENNESS[chemical.exchange][model.dim] / width**2, 1e18)
+            )
             for name, chemical in model.chemicals.items()
         },
     )
@@ -62,7 +66,9 @@ def estimate(model: Model, ranks: int) -> Estimate:
 
 def require_feasible(model: Model, ranks_on_this_node: int, ranks: int) -> None:
     needs, shape = estimate(model, ranks), list(model.lattice.shape)
-    remedy = f"Use a smaller lattice, larger particles, or more nodes (it can use {needs.usable_ranks} ranks)."
+    remedy = (
+        f"Use a smaller lattice, larger particles, or more nodes (it can use {needs.usable_ranks} ranks)."
+    )
     needed = needs.bytes_total * ranks_on_this_node / ranks
     if needed > (present := psutil.virtual_memory().total):
         raise InputError(
