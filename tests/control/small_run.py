@@ -12,7 +12,11 @@ steps = 25
 shape = [96, 32]
 periodic = [true, false]
 
+[potts]
+rounds = 2  # few messages, since the ranks may share cores
+
 [fluid]
+equilibration_steps = 10
 particle_volume = 25
 force = [0.05, 0]
 
