@@ -4,7 +4,7 @@ import fcntl
 import getpass
 import hashlib
 import os
-import sys
+import re
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,7 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
 # allocate, and passing tuples of arrays to its helpers counts no references.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_KERNEL_PACKAGES = ("potts", "fluid", "chemistry", "cells", "parallel")
+_ENGINE_IMPORT = re.compile(
+    r"^from distcpm\.((?:potts|fluid|chemistry|parallel(?=\.spans))\.\S+) import", re.M
+)
 
 
 def kernel(function: Function) -> Function:
@@ -38,16 +40,26 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
 
 
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel's machine code is in the cache."""
+    return bool(numba.config.DISABLE_JIT) or Path(function._cache._cache_file._index_path).exists()
+
+
 @cache
-def _fingerprint() -> str:
-    """numba checks only a function's own file, so it misses changes to the helpers inlined into it."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
-    digest.update(f"{numba.config.CPU_NAME or binding.get_host_cpu_name()}".encode())
-    digest.update(f"{numba.config.CPU_FEATURES} {numba.config.BOUNDSCHECK}".encode())
-    here = Path(__file__)
-    for source in [here, *sorted(p for name in _KERNEL_PACKAGES for p in (here.parent / name).rglob("*.py"))]:
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+def _toolchain() -> str:
+    config = numba.config
+    processor = config.CPU_NAME or binding.get_host_cpu_name(), config.CPU_FEATURES
+    return hashlib.sha256(f"{numba.__version__} {processor} {config.BOUNDSCHECK}".encode()).hexdigest()[:12]
+
+
+@cache
+def _fingerprint(source: Path) -> str:
+    """Of a file and all the engine's files that it imports. numba alone would miss changes to the latter."""
+    text, here = source.read_bytes(), Path(__file__)
+    digest = hashlib.sha256(here.read_bytes() + text)
+    for module in _ENGINE_IMPORT.findall(text.decode()):
+        digest.update(_fingerprint(here.parent / f"{module.replace('.', '/')}.py").encode())
+    return digest.hexdigest()[:12]
 
 
 @cache
@@ -55,18 +67,14 @@ def cache_folder() -> Path:
     """The first writable place among DISTCPM_CACHE, the user's cache folder and the temporary folder."""
     chosen = os.environ.get("DISTCPM_CACHE")
     for root in ([Path(chosen)] if chosen else []) + [platformdirs.user_cache_path("distcpm")]:
-        if _writable(root / _fingerprint()):
-            return root / _fingerprint()
+        if _writable(root / _toolchain()):
+            return root / _toolchain()
     # Cached code is run when loaded, so a folder in a shared place must be the user's own.
     private = Path(tempfile.gettempdir()) / f"distcpm-{getpass.getuser()}"
     private.mkdir(mode=0o700, exist_ok=True)
-    if private.lstat().st_uid != os.getuid() or not _writable(private / _fingerprint()):
+    if private.lstat().st_uid != os.getuid() or not _writable(private / _toolchain()):
         return Path(tempfile.mkdtemp(prefix="distcpm-"))
-    return private / _fingerprint()
-
-
-def cache_is_cold() -> bool:
-    return not any(cache_folder().glob("sweep.run_phases*.nbi"))
+    return private / _toolchain()
 
 
 def _writable(folder: Path) -> bool:
@@ -89,10 +97,10 @@ class _Locator(caching._CacheLocator):
         return str(cache_folder())
 
     def get_source_stamp(self) -> str:
-        return _fingerprint()
+        return _fingerprint(Path(self._py_file))
 
     def get_disambiguator(self) -> str:
-        return str(self._line)
+        return f"{self._line}-{self.get_source_stamp()}"
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_Locator":

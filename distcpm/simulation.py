@@ -17,12 +17,13 @@ from distcpm.engine.start import start
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
 from distcpm.errors import InputError, ModelWarning
-from distcpm.jit import cache_is_cold
+from distcpm.jit import is_compiled
 from distcpm.model import Layout, Model, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.frame import Frame
 from distcpm.output.records import SavedState, Snapshot
 from distcpm.parallel.world import World, world
+from distcpm.potts.sweep import run_phases
 from distcpm.resolve import advice, require_feasible, resolve
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Simulation:
 
     def _prepare(self, model: Model, ranks: World, drag: float | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
-        if ranks.rank == 0 and cache_is_cold():
+        if ranks.rank == 0 and not is_compiled(run_phases):
             _log.info("Compiling for this machine. It takes about half a minute, once.")
         self.model, self.world = model, ranks
         self.folder: Path | None = None

@@ -52,8 +52,8 @@ def import_faces(
     for record in records:
         first = find_slot(rows, index, record.id[0])
         second = find_slot(rows, index, record.id[1]) if record.id[1] > 0 else -record.id[1]
-        for slot, end in ((first, 0), (second, 1)):
-            other_owner = record.owner[1 - end]
+        for end in range(2):
+            slot, other_owner = second if end else first, record.owner[1 - end]
             rows[slot].owner = record.owner[end]
             if record.owner[end] == rank and other_owner != rank and other_owner >= 0:
                 neighbours[peer_numbers[other_owner], slot] = True

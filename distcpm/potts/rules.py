@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distcpm.model import Model
-from distcpm.potts import neighbourhoods
 from distcpm.potts.kinds import FLUID, SLOT_BITS, Kinds
 from distcpm.potts.lattice import Lattice
+from distcpm.potts.neighbourhoods import block_mask, offsets
 
 
 class Rules(NamedTuple):
@@ -34,8 +34,7 @@ def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
     potts, fluid = model.potts, model.fluid
     strides = np.array([lattice.plane_stride, lattice.row_stride, 1])
     copy, contact, surface, widest = (
-        neighbourhoods.offsets(model.dim, order)
-        for order in (potts.copy_order, potts.contact_order, potts.surface_order, 4)
+        offsets(model.dim, order) for order in (potts.copy_order, potts.contact_order, potts.surface_order, 4)
     )
     distant = [
         (step @ strides, step in contact.tolist(), step in surface.tolist())
@@ -52,9 +51,9 @@ def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
         lambda_surface=lambda_surface,
         sources=copy @ strides,
         distant=np.array([row for row in distant if row[1] or row[2]], np.int64).reshape(-1, 3),
-        contact_mask=neighbourhoods.block_mask(contact),
-        surface_mask=neighbourhoods.block_mask(surface),
-        block_mask=neighbourhoods.block_mask(widest),
+        contact_mask=block_mask(contact),
+        surface_mask=block_mask(surface),
+        block_mask=block_mask(widest),
         outside=kinds.outside,
         frozen_word=kinds.first_frozen << SLOT_BITS,
         temperature=float(model.temperature),
