@@ -8,19 +8,18 @@ failed, all exit in the ordinary way; otherwise the speaker aborts the job.
 import os
 import signal
 import sys
-import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from types import TracebackType
-from typing import Any, NoReturn
+from typing import Any
 
 from distcpm.parallel.launcher import find_launcher, is_first_process
 from distcpm.parallel.library import LauncherError, start_mpi
 
 WAIT_FOR_OTHERS = 2.0  # seconds
-LAST_RESORT = 15
+LAST_RESORT = 10
 
 
 def guard_script() -> None:
@@ -44,15 +43,12 @@ def fail_together(error: BaseException, speak: Callable[[], object], status: int
     if isinstance(error, LauncherError) and not is_first_process():
         time.sleep(WAIT_FOR_OTHERS)  # a launcher may kill the first process as soon as another exits
         return
-    # MPI may not have started yet, and starting it waits for ranks that may never come.
-    watchdog = threading.Timer(LAST_RESORT, _speak_and_exit, (speak, status))
-    watchdog.daemon = True
-    watchdog.start()
     try:
-        channel = open_failure_channel()
+        not_yet_open = find_launcher() and not open_failure_channel.cache_info().currsize
+        with _watchdog(speak) if not_yet_open else nullcontext():
+            channel = open_failure_channel()
     except LauncherError:
         channel = None
-    watchdog.cancel()
     if channel is None or sys.modules["mpi4py.MPI"].Is_finalized():
         speak()
     else:
@@ -107,10 +103,24 @@ def _abort(status: int) -> None:
     sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
 
 
-def _speak_and_exit(speak: Callable[[], object], status: int) -> NoReturn:
-    speak()
-    _let_output_out()
-    os._exit(status)
+@contextmanager
+def _watchdog(speak: Callable[[], object]) -> Iterator[None]:
+    """Starting MPI waits for ranks that may never come, and stops all threads: so a child keeps the time."""
+    parent, child = os.getpid(), os.fork()
+    if child == 0:
+        try:
+            time.sleep(LAST_RESORT)
+            speak()
+            _let_output_out()
+            if os.getppid() == parent:
+                os.kill(parent, signal.SIGKILL)
+        finally:
+            os._exit(1)
+    try:
+        yield
+    finally:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
 
 
 def _let_output_out() -> None:

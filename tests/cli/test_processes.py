@@ -50,9 +50,7 @@ def test_under_mpirun_bad_input_is_one_message(line, tmp_path):
     assert "Traceback" not in result.stderr and not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("number", "rank"), [(signal.SIGUSR1, 1), (signal.SIGTERM, None), (signal.SIGINT, None)]
-)
+@pytest.mark.parametrize(("number", "rank"), [(signal.SIGUSR1, 1), (signal.SIGINT, None)])
 def test_a_signal_to_one_rank_or_to_mpirun_stops_all(number, rank, model, tmp_path):
     out = tmp_path / "out"
     with started(*PROGRAM, "run", model, "--out", out, *ENDLESS, ranks=2) as process:

@@ -32,6 +32,13 @@ def test_so_does_an_error_before_mpi_has_started(failing):
     assert result.stderr.count("KeyError: 'lost'") == 1
 
 
+def test_an_error_is_reported_even_if_the_others_never_start_mpi():
+    code = "import os; from distcpm.parallel import failure; failure.LAST_RESORT = 1\n"
+    result = python("-c", code + "if os.environ['PMI_RANK'] == '1': raise KeyError('lost')", ranks=2)
+    assert result.returncode != 0
+    assert result.stderr.count("KeyError: 'lost'") == 1
+
+
 def test_one_rank_loads_no_mpi_even_in_a_batch_script():
     result = python(
         "-c", START + "import sys; print(w.size, 'mpi4py' in sys.modules)", env={"SLURM_NTASKS": "8"}
