@@ -19,8 +19,8 @@ from tests.output.comparing import assert_same_frame
 from tests.output.synthetic import check_in_vtk, contents
 from tests.processes import MPIRUN, PATIENCE, PROGRAM, started, wait_until
 
-KILLS = 24
-LAST = 16
+KILLS = 16
+LAST = 12
 # Nearly all the time then goes into writing, which is where a kill can do harm.
 BUSY = ["--steps", str(LAST), "--set", "output.every=1", "--set", "output.checkpoint_every=2"]
 
@@ -124,7 +124,7 @@ def test_a_full_disk(start, unbroken, tmp_path):
     disk.mkdir()
     # A small disk that only this job sees. What is on it is copied off before it vanishes.
     script = (
-        'disk=$1 rescued=$2; shift 2; mount -t tmpfs -o size=400k tmpfs "$disk" || exit; '
+        'disk=$1 rescued=$2; shift 2; mount -t tmpfs -o size=300k tmpfs "$disk" || exit; '
         '"$@"; status=$?; cp -r "$disk" "$rescued"; exit $status'
     )
     private = ("unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh", disk)

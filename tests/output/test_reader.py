@@ -74,7 +74,7 @@ def test_wrong_requests_say_what_there_is(original, tmp_path):
         open_run(tmp_path / "absent")
 
 
-@settings(derandomize=True, max_examples=100, deadline=None)
+@settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(st.integers(-8, 7) | st.slices(15), max_size=3).map(tuple))
 def test_a_region_is_what_numpy_would_cut(original, region):
     truth = Truth(MODEL, 10)

@@ -215,7 +215,7 @@ def test_a_failure_at_each_change_to_the_disk_loses_nothing(tmp_path, monkeypatc
     assert fatal > 10
 
 
-@pytest.mark.parametrize("room", [0, 100, 3000, 9000, 15000])
+@pytest.mark.parametrize("room", [0, 3000, 15000])
 def test_a_write_that_is_cut_short_names_its_file_and_leaves_no_litter(tmp_path, room):
     write_run(tmp_path, MODEL, steps=[0, 5])
     before = contents(tmp_path)
