@@ -107,24 +107,32 @@ def _scan_run(
     start = index_of(lattice, a, b, c)
     stride = lattice.plane_stride if axis == 0 else lattice.row_stride if axis == 1 else 1
     unlike = runs_differ(lattice.sites, start, start + stride) & first_bits(lattice.size[2] - c)
-    unit = 1 << _NORMAL_BITS * axis
-    while unlike:
-        step = lowest_bit(unlike)
-        unlike &= unlike - 1
+    # Faces in a row between the same two bodies are filed at once.
+    breaks = runs_differ(lattice.sites, start, start - 1) | ~unlike | 1
+    breaks |= runs_differ(lattice.sites, start + stride, start + stride - 1)
+    firsts = unlike & breaks
+    while firsts:
+        step = lowest_bit(firsts)
+        firsts &= firsts - 1
+        faces = lowest_bit(breaks & -2 << step) - step
         lower, upper = word_at(lattice.sites, start + step), word_at(lattice.sites, start + step + stride)
         word, partner = min(lower, upper), max(lower, upper)
         sign = 1 if lower < upper else -1
-        sums = (1 << _COUNT_SHIFT) + sign * unit
+        sums = faces * ((1 << _COUNT_SHIFT) + (sign << _NORMAL_BITS * axis))
         if partner < SOLID_WORD:
             add_faces(table, word, partner, sums)
         elif word < SOLID_WORD:
             arm = from_anchor(lattice, rows[word & SLOT_MASK], (a, b, c + step))
-            doubled = (2 * arm[0] + (axis == 0), 2 * arm[1] + (axis == 1), 2 * arm[2] + (axis == 2))
+            doubled = (
+                faces * (2 * arm[0] + (axis == 0)),
+                faces * (2 * arm[1] + (axis == 1)),
+                faces * (2 * arm[2] + (axis == 2) + faces - 1),
+            )
             add_faces(table, word, partner, sums + (sign * doubled[axis] << _HEIGHT_SHIFT))
             places = doubled[0] + (doubled[1] << _PLACE_BITS) + (doubled[2] << 2 * _PLACE_BITS)
             add_faces(table, word, PLACES << SLOT_BITS | partner & SLOT_MASK, places)
         elif word < frozen_word:
-            add_faces(table, word, partner, 1 << _COUNT_SHIFT)
+            add_faces(table, word, partner, faces << _COUNT_SHIFT)
 
 
 @kernel

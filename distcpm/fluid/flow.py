@@ -20,7 +20,7 @@ def applied_forces(domain: Domain) -> np.ndarray:
 class Flow:
     def __init__(self, domain: Domain, graph: ContactGraph, drag: float) -> None:
         assert domain.model.fluid
-        self._domain, self._health = domain, Health(domain)
+        self._domain, self._health = domain, Health(domain, graph)
         raw = domain.model.fluid.lambda_viscosity is not None
         self._forces = PaperForces(domain, graph) if raw else StokesForces(domain, graph, drag)
 

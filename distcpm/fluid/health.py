@@ -6,28 +6,32 @@ import numpy as np
 
 from distcpm.errors import ModelWarning
 from distcpm.fluid.defaults import healthy_surface
+from distcpm.fluid.graph import ContactGraph
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FLUID
 
 _INTERVAL = 50
 # Shredded particles stay connected, as filaments, so it is their surface that gives them away.
 _SHREDDED_SURFACE = 1.3  # over a healthy one
+_MANY_NEIGHBOURS = {3: 16, 2: 4}  # a particle that is only flattened by a narrow gap has fewer
 _MOST_SHREDDED = _MOST_SATURATED = 0.05
 
 
 class Health:
-    def __init__(self, domain: Domain) -> None:
-        self._domain = domain
+    def __init__(self, domain: Domain, graph: ContactGraph) -> None:
+        self._domain, self._graph = domain, graph
         self._reported: set[str] = set()
 
     def check(self, step: int, saturated: int) -> None:
         """`saturated` counts this rank's bodies whose drive is at its limit. Collective."""
-        if step % _INTERVAL:
+        if step == 0 or step % _INTERVAL:
             return
-        domain, rows = self._domain, self._domain.bodies.rows
-        surfaces = rows["surface"][domain.owned][rows["kind"][domain.owned] == FLUID]
-        shredded = np.count_nonzero(surfaces > _SHREDDED_SURFACE * healthy_surface(domain.model))
-        count, shredded, saturated = domain.world.sum([len(surfaces), shredded, saturated])
+        domain, rows, edges = self._domain, self._domain.bodies.rows, self._graph.fluid_edges
+        particles = domain.owned[rows["kind"][domain.owned] == FLUID]
+        neighbours = np.bincount(np.append(edges["first"], edges["second"]), minlength=len(rows))[particles]
+        stretched = rows["surface"][particles] > _SHREDDED_SURFACE * healthy_surface(domain.model)
+        shredded = np.count_nonzero(stretched & (neighbours >= _MANY_NEIGHBOURS[domain.axes.dim]))
+        count, shredded, saturated = domain.world.sum([len(particles), shredded, saturated])
         if shredded > _MOST_SHREDDED * count:
             self._warn(
                 "shredded",

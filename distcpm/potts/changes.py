@@ -20,6 +20,7 @@ CHANGE = np.dtype(
         ("volume", "i2"),
         ("surface", "i2"),
         ("offset", "i2", 3),
+        ("undone", "i2"),
     ],
     align=True,
 )
@@ -34,9 +35,20 @@ def apply_change(body: Body, change: Any, sign: int) -> None:
 
 
 @inline
-def replay(rows: np.ndarray, log: np.ndarray, first: int, last: int, sign: int) -> None:
+def take_back(rows: np.ndarray, log: np.ndarray, first: int, last: int, low: int, high: int) -> None:
+    """Undo a layer's changes, except to bodies within the planes low to high, which no other layer sees."""
     for i in range(first, last):
-        apply_change(rows[log[i].body & SLOT_MASK], log[i], sign)
+        change, body = log[i], rows[log[i].body & SLOT_MASK]
+        change.undone = (body.anchor[0] + body.low < low) | (body.anchor[0] + body.high >= high)
+        if change.undone:
+            apply_change(body, change, -1)
+
+
+@inline
+def apply_again(rows: np.ndarray, log: np.ndarray, logged: int) -> None:
+    for i in range(logged):
+        if log[i].undone:
+            apply_change(rows[log[i].body & SLOT_MASK], log[i], 1)
 
 
 @inline

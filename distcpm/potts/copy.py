@@ -35,18 +35,20 @@ def side_of(lattice: Lattice, rules: Rules, site: int, word: int, volume_change:
     # Beyond a closed edge a cell meets nothing. A fluid particle meets a wall, or it would spread along it.
     nothing = -1 if word >> SLOT_BITS == FLUID else rules.outside
     # A gained site brings its links to other bodies, and closes those that the body had to it.
-    links = count_bits(rules.surface_mask & ~same_kind(lattice, site, nothing))
-    links -= 2 * count_bits(like & rules.surface_mask)
-    for i in range(len(rules.distant)):
-        neighbour = word_at(lattice.sites, site + rules.distant[i, 0])
-        links += rules.distant[i, 2] * ((neighbour >> SLOT_BITS != nothing) - 2 * (neighbour == word))
+    linked = rules.surface_mask if nothing < 0 else rules.surface_mask & ~same_kind(lattice, site, nothing)
+    links = count_bits(linked) - 2 * count_bits(like & rules.surface_mask)
+    i = 0
+    while rules.distant_surface[i]:
+        neighbour = word_at(lattice.sites, site + rules.distant_surface[i])
+        links += (neighbour >> SLOT_BITS != nothing) - 2 * (neighbour == word)
+        i += 1
     return Side(word, like, volume_change, volume_change * links)
 
 
 @inline
 def from_anchor(lattice: Lattice, body: Body, place: Triple) -> Triple:
-    return (
-        nearest(place[0] - body.anchor[0], lattice.period[0]),
-        nearest(place[1] - body.anchor[1], lattice.period[1]),
-        nearest(place[2] - body.anchor[2], lattice.period[2]),
-    )
+    a, b, c = place[0] - body.anchor[0], place[1] - body.anchor[1], place[2] - body.anchor[2]
+    # One test settles nearly every case: no part is long enough to have a shorter image.
+    if 0 <= (a + lattice.near) | (b + lattice.near) | (c + lattice.near) < 2 * lattice.near:
+        return a, b, c
+    return nearest(a, lattice.period[0]), nearest(b, lattice.period[1]), nearest(c, lattice.period[2])

@@ -18,6 +18,7 @@ class Lattice(NamedTuple):
     mobile: np.ndarray  # by padded plane and row: how many sites belong to bodies that can move
     size: Triple  # of the whole lattice
     period: Triple  # the size, or 0 on a closed axis
+    near: int  # a power of two, at most half of any period
     halo: Triple
     start: int  # this rank's planes
     stop: int
@@ -36,6 +37,13 @@ def new_lattice(axes: Axes, reach: int, start: int, stop: int) -> Lattice:
         mobile=np.zeros((planes, size[1]), np.int32),
         size=size,
         period=(size[0] * axes.periodic[0], size[1] * axes.periodic[1], size[2] * axes.periodic[2]),
+        near=1
+        << (
+            min(
+                [n for n, wraps in zip(size, axes.periodic, strict=True) if wraps], default=2**15
+            ).bit_length()
+            - 2
+        ),
         halo=halo,
         start=start,
         stop=stop,
@@ -89,6 +97,11 @@ def _images(coordinate: int, first: int, last: int, period: int) -> Triple:
 def write_site(lattice: Lattice, a: int, b: int, c: int, word: int) -> None:
     """Change a site that is not frozen, and its images, wherever this rank holds them."""
     size, halo, period = lattice.size, lattice.halo, lattice.period
+    inner = (lattice.start + halo[0] <= a) & (a < lattice.stop - halo[0])
+    inner &= (halo[1] <= b) & (b < size[1] - halo[1]) & (halo[2] <= c) & (c < size[2] - halo[2])
+    if inner and word != 0 and word_at(lattice.sites, index_of(lattice, a, b, c)) != 0:
+        lattice.sites[index_of(lattice, a, b, c)] = word
+        return
     plane, planes_end, plane_step = _images(a, lattice.start - halo[0], lattice.stop + halo[0], period[0])
     while plane < planes_end:
         replaced = word_at(lattice.sites, index_of(lattice, plane, b, c))

@@ -15,12 +15,12 @@ class Rules(NamedTuple):
     lambda_volume: np.ndarray  # by kind
     lambda_surface: np.ndarray
     sources: np.ndarray  # steps in `sites` to the neighbours that may be copied
-    # Neighbours beyond the 3x3x3 block, one per row: step, counts for contact, counts for surface.
-    distant: np.ndarray
+    distant_contact: np.ndarray  # steps to the neighbours beyond the 3x3x3 block, then a 0
+    distant_surface: np.ndarray
     contact_mask: int
     surface_mask: int
     block_mask: int
-    outside: int  # the kind beyond a closed edge
+    outside: int  # the kind beyond a closed edge; -1 if no edge is closed
     frozen_word: int  # words from this one up take no part in copies
     temperature: float
     connected: bool
@@ -36,10 +36,6 @@ def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
     copy, contact, surface, widest = (
         offsets(model.dim, order) for order in (potts.copy_order, potts.contact_order, potts.surface_order, 4)
     )
-    distant = [
-        (step @ strides, step in contact.tolist(), step in surface.tolist())
-        for step in widest[np.abs(widest).max(axis=1) > 1].tolist()
-    ]
     energies = np.zeros((kinds.count, kinds.count))
     energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in kinds.names] for b in kinds.names]
     lambda_volume, lambda_surface = kinds.table("lambda_volume"), kinds.table("lambda_surface")
@@ -50,11 +46,12 @@ def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
         lambda_volume=lambda_volume,
         lambda_surface=lambda_surface,
         sources=copy @ strides,
-        distant=np.array([row for row in distant if row[1] or row[2]], np.int64).reshape(-1, 3),
+        distant_contact=np.append(contact[np.abs(contact).max(axis=1) > 1] @ strides, 0),
+        distant_surface=np.append(surface[np.abs(surface).max(axis=1) > 1] @ strides, 0),
         contact_mask=block_mask(contact),
         surface_mask=block_mask(surface),
         block_mask=block_mask(widest),
-        outside=kinds.outside,
+        outside=-1 if all(model.lattice.periodic) else kinds.outside,
         frozen_word=kinds.first_frozen << SLOT_BITS,
         temperature=float(model.temperature),
         connected=potts.connected,

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distcpm.jit import inline, kernel
-from distcpm.potts.bits import prefetch, shift_down, word_at
-from distcpm.potts.changes import CHANGE, replay
+from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
+from distcpm.potts.changes import CHANGE, apply_again, take_back
 from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple, index_of, wrapped
+from distcpm.potts.lattice import Lattice, Triple, wrapped
 from distcpm.potts.layers import Layers
 from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
@@ -18,17 +18,20 @@ _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
 _SITES_PER_BATCHED_ATTEMPT = 128
-_FRACTION_BITS = 48
+_LOW_HALF = 0xFFFFFFFF
+_ODD = 0x2545F4914F6CDD1D
 
 
 class Sweep(NamedTuple):
     bounds: np.ndarray  # of this rank's layers
     first_layer: int
+    thinnest: int  # of all layers
     rounds: int
     strip_rows: int
     sequential: bool  # plain random order: no batches, no skipping
     places: np.ndarray  # the batch: a, b, c and the neighbour's number, 16 bits each
     sites: np.ndarray
+    bits: np.ndarray
     candidates: np.ndarray
     log: np.ndarray
     accepted: np.ndarray  # one counter
@@ -46,11 +49,13 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
     return Sweep(
         bounds=bounds,
         first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
+        thinnest=int(np.diff(layers.bounds).min()),
         rounds=layers.rounds,
         strip_rows=layers.strip_rows,
         sequential=layers.sequential,
         places=np.zeros(_BATCH, np.int64),
         sites=np.zeros(_BATCH, np.int64),
+        bits=np.zeros(_BATCH, np.int64),
         candidates=np.zeros(_BATCH + 1, np.uint32),
         log=np.empty(2 * most_attempts + 2, CHANGE),  # only the part in use takes memory
         accepted=np.zeros(1, np.int64),
@@ -58,22 +63,30 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
 
 
 @inline
+def _narrow_product(left: int, right: int) -> int:
+    """Of the low halves. Vector units do this several times faster than a full product."""
+    return wrapping_product(left & _LOW_HALF, right & _LOW_HALF)
+
+
+@inline
 def _split(fraction: int, count: int) -> tuple[int, int]:
-    """From random bits, a whole number below `count`, and the bits that are left."""
-    product = fraction * count
-    return product >> _FRACTION_BITS, product & ((1 << _FRACTION_BITS) - 1)
+    """From 32 random bits, a whole number below `count`, and the bits that are left."""
+    product = _narrow_product(fraction, count)
+    return shift_down(product, 32), product
 
 
 @inline
 def _draw_batch(lattice: Lattice, sweep: Sweep, box: Box, choices: int, stream: int, count: int) -> None:
     for i in range(count):
-        c, rest = _split(shift_down(draw(stream, i), 64 - _FRACTION_BITS), box.extent[2])
+        bits = draw(stream, i)
+        c, rest = _split(shift_down(bits, 32), box.extent[2])
         b, rest = _split(rest, box.extent[1])
-        a, rest = _split(rest, box.extent[0])
+        a, rest = _split(bits, box.extent[0])
         neighbour, rest = _split(rest, choices)
         a, b = a + box.corner[0], b + box.corner[1]
         sweep.places[i] = neighbour << 48 | a << 32 | b << 16 | c
-        sweep.sites[i] = index_of(lattice, a, b, c)
+        rows = _narrow_product(a, lattice.plane_stride) + _narrow_product(b, lattice.row_stride)
+        sweep.sites[i], sweep.bits[i] = lattice.origin + rows + c, bits
 
 
 @inline
@@ -92,9 +105,6 @@ def _keep_candidates(lattice: Lattice, rules: Rules, sweep: Sweep, count: int) -
 def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, site: int, source: int) -> None:
     prefetch(rows, word_at(lattice.sites, site) & SLOT_MASK)
     prefetch(rows, word_at(lattice.sites, source) & SLOT_MASK)
-    for a in (-1, 0, 1):
-        for b in (-1, 0, 1):
-            prefetch(lattice.sites, site + a * lattice.plane_stride + b * lattice.row_stride)
 
 
 @inline
@@ -135,7 +145,8 @@ def _sweep_box(
             step = rules.sources[shift_down(sweep.places[ahead], 48)]
             _prefetch_attempt(lattice, rows, sweep.sites[ahead], sweep.sites[ahead] + step)
             i = sweep.candidates[k]
-            site, packed, bits = sweep.sites[i], sweep.places[i], draw(batch_stream, _BATCH + i)
+            site, packed = sweep.sites[i], sweep.places[i]
+            bits = wrapping_product(sweep.bits[i], _ODD)  # lifts the bits that chose nothing to the top
             source = site + rules.sources[shift_down(packed, 48)]
             if rules.propose_unlike:
                 source = _unlike_neighbour(lattice, rules, site, scramble(bits))
@@ -189,6 +200,7 @@ def run_phases(
                 strip = i if layer_stream & 1 else strips - 1 - i
                 box = _strip(lattice, sweep, sweep.bounds[layer], sweep.bounds[layer + 1], strip, strips)
                 logged = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
-            replay(rows, sweep.log, before, logged, -1)
-        replay(rows, sweep.log, 0, logged, 1)
+            unseen = sweep.bounds[layer] - sweep.thinnest, sweep.bounds[layer + 1] + sweep.thinnest
+            take_back(rows, sweep.log, before, logged, unseen[0], unseen[1])
+        apply_again(rows, sweep.log, logged)
     return logged

@@ -23,9 +23,10 @@ def contact_change(lattice: Lattice, rules: Rules, site: int, loser: Side, gaine
         links = same_kind(lattice, site, kind) & unpriced
         change += (energy[new, kind] - energy[old, kind]) * count_bits(links)
         unpriced ^= links
-    for i in range(len(rules.distant)):
-        neighbour = word_at(lattice.sites, site + rules.distant[i, 0])
+    i = 0
+    while rules.distant_contact[i]:
+        neighbour = word_at(lattice.sites, site + rules.distant_contact[i])
         after = energy[new, neighbour >> SLOT_BITS] * (neighbour != gainer.word)
-        before = energy[old, neighbour >> SLOT_BITS] * (neighbour != loser.word)
-        change += rules.distant[i, 1] * (after - before)
+        change += after - energy[old, neighbour >> SLOT_BITS] * (neighbour != loser.word)
+        i += 1
     return change

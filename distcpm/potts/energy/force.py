@@ -11,8 +11,8 @@ Vector = tuple[float, float, float]
 @inline
 def centre_shift(body: Body, side: Side, arm: Triple) -> Vector:
     """How far the centre moves if the site at `arm` from the anchor is gained or lost."""
-    volume = float(body.volume)
-    share = side.volume_change / max(volume * (volume + side.volume_change), 1.0)
+    volume = body.volume
+    share = side.volume_change / max(volume * (volume + side.volume_change), 1)
     return (
         (arm[0] * volume - body.offset[0]) * share,
         (arm[1] * volume - body.offset[1]) * share,
