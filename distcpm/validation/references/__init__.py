@@ -1,0 +1,1 @@
+"""Exact and finite-element solutions. Nothing here knows of the simulation."""
