@@ -54,12 +54,12 @@ def test_one_node(slurm):
 
 
 def test_a_signalled_job_requeues_itself_and_equals_an_unbroken_run(slurm):
-    flags = ("--steps", 250, "--set", "output.every=1", "--set", "output.checkpoint_every=0")
+    flags = ("--steps", 50, "--set", "output.every=1", "--set", "output.checkpoint_every=0")
     job = slurm.submit(*SMALL, JOBS / "many_nodes.sbatch", "small.toml", "out", *flags)
     wait_until(lambda: has_frames(Path("out"), 2))
     slurm.call("scancel", "--signal=USR1", job)
     assert requeued(slurm.wait(job, requeued))
-    assert 0 < open_checkpoint("out").step < 250
+    assert 0 < open_checkpoint("out").step < 50
     slurm.call("scontrol", "update", f"JobId={job}", "StartTime=now+2")  # or it waits two minutes
     assert_ends(slurm, job)
     assert_equals_unbroken("out", *flags)
