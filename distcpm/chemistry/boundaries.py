@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from distcpm.fluid.defaults import particle_width
 from distcpm.model import Chemical
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL
+
+# Particles lie in a flat layer on a surface, and that layer conducts a little too poorly to the next. As
+# measured, the surface then acts this many particle widths too far away.
+_LAYERING = 0.02
 
 
 def held_surfaces(domain: Domain, chemical: Chemical, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -19,7 +24,10 @@ def held_surfaces(domain: Domain, chemical: Chemical, edges: np.ndarray) -> tupl
             by_slot[FIRST_EDGE + domain.axes.edge_number(name)] = value
     values = by_slot[np.minimum(edges["second"], domain.bodies.reserved)]
     held = np.isfinite(values) & (edges["conductance"] > 0)
-    return edges[held], values[held]
+    edges = edges[held]
+    nearer = edges["distance"] - _LAYERING * particle_width(domain.model)
+    edges["conductance"] = edges["wetted"] / np.maximum(nearer, 0.4)
+    return edges, values[held]
 
 
 def touching_particles(edges: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

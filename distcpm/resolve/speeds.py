@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from distcpm.model import Layout, Model
 
-_SECTIONS, _POINTS_ACROSS = 8, 64
+_SECTIONS, _POINTS_ACROSS = 12, 64
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,11 @@ def forecast(model: Model) -> Forecast | None:
     axis = int(np.argmax(pushes))
     if not pushes[axis]:
         return None
-    layout, shape = Layout(model.model_copy(update={"cells": []})), model.lattice.shape
+    frozen = np.array([*(cell.frozen for cell in model.types.values()), False])  # the last is for no cell
+    layout = Layout(
+        model.model_copy(update={"seed": model.seed or 0, "cells": model.cells * int(frozen.any())})
+    )
+    shape = model.lattice.shape
     across = [other for other in range(model.dim) if other != axis]
     spacings = [-(-shape[other] // _POINTS_ACROSS) for other in across]
     periodic = [model.lattice.periodic[other] for other in across]
@@ -34,7 +38,8 @@ def forecast(model: Model) -> Forecast | None:
             np.arange(step // 2, shape[other], step) for other, step in zip(across, spacings, strict=True)
         ]
         block.insert(axis, np.array([place]))
-        is_open = layout.paint_block(block).squeeze(axis) == 0
+        labels = layout.paint_block(block).squeeze(axis)
+        is_open = (labels >= 0) & ~frozen[layout.cell_types(labels)]
         if not is_open.any():
             return None
         if not (is_open.all() and all(periodic)):
