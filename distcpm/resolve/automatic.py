@@ -7,6 +7,8 @@ from distcpm.fluid.defaults import VELOCITY_WINDOW, VISCOSITY, fluid_defaults
 from distcpm.model import Model
 from distcpm.potts.layers import plan_layers
 
+_CELL_TENSION = 3  # over that between particles: enough to keep a cell with no surface term compact
+
 
 def resolve(model: Model) -> Model:
     changes: dict[str, Any] = {"potts": model.potts.model_copy(update={"rounds": plan_layers(model).rounds})}
@@ -15,8 +17,9 @@ def resolve(model: Model) -> Model:
         if fluid.lambda_viscosity is None:
             automatic["viscosity"] = VISCOSITY
         energy = automatic.pop("contact")
+        energies = {"fluid": energy} | dict.fromkeys(model.types, _CELL_TENSION * energy)
         unlisted = {
-            name: energy for name in ("fluid", *model.types) if model.contact_energy("fluid", name) is None
+            name: value for name, value in energies.items() if model.contact_energy("fluid", name) is None
         }
         changes["contact"] = {**model.contact, "fluid": {**model.contact.get("fluid", {}), **unlisted}}
         changes["fluid"] = fluid.model_copy(
