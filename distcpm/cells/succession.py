@@ -14,7 +14,6 @@ from distcpm.potts.lattice import padded, planes, translate
 
 # `body` is an index into the list of bodies that end.
 _SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
-_MEASURED = ("volume", "surface", "offset", "anchor", "low", "high", "fraction")
 
 
 def carry_out(domain: Domain, fates_of_owned: np.ndarray, last_id: int, stream: int) -> int:
@@ -137,7 +136,7 @@ def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarr
     rows = parcels["body"]
     moves = measured["body"]["anchor"].astype(np.int64) - rows["anchor"]
     rows["laps"] += (_nearest(domain, moves) - moves) // domain.lattice.size
-    for field in _MEASURED:
+    for field in census.MEASURED:
         rows[field] = measured["body"][field]
     return parcels
 

@@ -52,6 +52,7 @@ class ContactGraph:
         self._scanned_slots = len(domain.bodies.rows)
         while True:
             if len(self._table.further) < self._scanned_slots + self._spare_lines:
+                del self._table  # before its successor takes as much again
                 self._table = new_face_table(self._scanned_slots + self._spare_lines)
             scan_faces(domain.lattice, domain.bodies.rows, self._table, domain.rules.frozen_word)
             if not self._ran_out_of_lines():

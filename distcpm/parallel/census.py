@@ -17,7 +17,9 @@ from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
 from distcpm.potts.tally import EDGE_LINKS, OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
 
-_PARCELS_AT_ONCE = 1 << 14
+MEASURED = ("id", "volume", "surface", "offset", "anchor", "low", "high")
+_SHAPE = np.dtype([*((field, BODY[field]) for field in MEASURED), ("edge_links", "i4")])
+_PARCELS_AT_ONCE = 1 << 12
 
 
 def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
@@ -27,9 +29,13 @@ def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
 def take_census(domain: Domain, describe: Callable[[np.ndarray], np.ndarray]) -> None:
     """`describe` completes the parcels of the bodies at home here, in which only their shapes are filled in."""
     labels_to_slots(domain)
-    parcels, edge_links = _measure(domain)
+    shapes = _measure(domain)
+    parcels = np.zeros(len(shapes), domain.bodies.parcel)
+    for field in MEASURED:
+        parcels["body"][field] = shapes[field]
     parcels = describe(parcels)
-    parcels["body"]["surface"] += edge_links * (parcels["body"]["kind"] == FLUID)
+    parcels["body"]["fraction"] = shapes["offset"] / shapes["volume"][:, None]
+    parcels["body"]["surface"] += shapes["edge_links"] * (parcels["body"]["kind"] == FLUID)
     install(domain, parcels)
 
 
@@ -41,8 +47,8 @@ def labels_to_slots(domain: Domain) -> None:
     translate(domain.lattice.sites, domain.bodies.words())
 
 
-def _measure(domain: Domain) -> tuple[np.ndarray, np.ndarray]:
-    """The parcels of the bodies at home here, sorted by id, and their links across closed edges."""
+def _measure(domain: Domain) -> np.ndarray:
+    """The shapes of the bodies at home here, sorted by id."""
     rows, lattice = domain.bodies.rows, domain.lattice
     slots = np.flatnonzero(rows["id"] > 0)
     rows["anchor"][slots] = _rough_centres(domain, slots)
@@ -52,21 +58,20 @@ def _measure(domain: Domain) -> tuple[np.ndarray, np.ndarray]:
     volumes, offsets = tallies[:, VOLUME, None], tallies[:, OFFSET:]
     moves = (2 * offsets + volumes) // (2 * volumes)
     rows["anchor"][slots] = (rows["anchor"][slots] + moves) % lattice.size
-    rows["offset"][slots] = offsets - moves * volumes
-    rows["volume"][slots], rows["surface"][slots] = tallies[:, VOLUME], tallies[:, SURFACE]
-    rows["parent"][slots] = tallies[:, EDGE_LINKS]  # travels in a field that is not yet in use
     rows["low"] = rows["high"] = 0
     measure_extents(lattice, rows, domain.layers.span_margin, True)
 
-    found = domain.world.route(domain.bodies.pack(slots), home_of(domain, rows["id"][slots]))
-    _, firsts, groups = np.unique(found["body"]["id"], return_index=True, return_inverse=True)
-    parcels = found[firsts]
-    np.minimum.at(parcels["body"]["low"], groups, found["body"]["low"])
-    np.maximum.at(parcels["body"]["high"], groups, found["body"]["high"])
-    parcels["body"]["fraction"] = parcels["body"]["offset"] / parcels["body"]["volume"][:, None]
-    edge_links = parcels["body"]["parent"].copy()
-    parcels["body"]["parent"] = 0
-    return parcels, edge_links
+    shapes = np.empty(len(slots), _SHAPE)
+    shapes["offset"], shapes["edge_links"] = offsets - moves * volumes, tallies[:, EDGE_LINKS]
+    shapes["volume"], shapes["surface"] = tallies[:, VOLUME], tallies[:, SURFACE]
+    for field in ("id", "anchor", "low", "high"):
+        shapes[field] = rows[field][slots]
+    found = domain.world.route(shapes, home_of(domain, shapes["id"]))
+    _, firsts, groups = np.unique(found["id"], return_index=True, return_inverse=True)
+    shapes = found[firsts]
+    np.minimum.at(shapes["low"], groups, found["low"])
+    np.maximum.at(shapes["high"], groups, found["high"])
+    return shapes
 
 
 def install(domain: Domain, parcels: np.ndarray) -> None:

@@ -1,5 +1,7 @@
 """The table of bodies (cells and fluid particles) that one rank holds."""
 
+import mmap
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -38,14 +40,17 @@ BODY = np.dtype(
     align=True,
 )
 _RAW = np.dtype((np.void, BODY.itemsize))
-_CACHE_LINE = 64
+_HUGE_TABLE = 1 << 22
 
 
 def aligned_zeros(count: int, dtype: np.dtype | type) -> np.ndarray:
+    """On pages of its own: aligned to cache lines, and given back to the system when freed."""
     length = count * np.dtype(dtype).itemsize
-    memory = np.zeros(length + _CACHE_LINE, np.uint8)
-    skip = -memory.ctypes.data % _CACHE_LINE
-    return memory[skip : skip + length].view(dtype)
+    pages = mmap.mmap(-1, max(length, 1), flags=mmap.MAP_PRIVATE)
+    if length >= _HUGE_TABLE and hasattr(mmap, "MADV_HUGEPAGE"):
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages, dtype, count)
 
 
 class Bodies:
@@ -53,7 +58,7 @@ class Bodies:
 
     def __init__(self, reserved: np.ndarray, chemicals: int) -> None:
         self.reserved = len(reserved)
-        self.rows = aligned_zeros(self.reserved, BODY)
+        self.rows = self._storage = aligned_zeros(self.reserved, BODY)
         self.rows[:] = reserved
         self.concentrations = np.zeros((chemicals, self.reserved))
         self.parcel = np.dtype([("body", BODY), ("concentration", "f8", (chemicals,))])
@@ -77,8 +82,10 @@ class Bodies:
             raise RunError(f"a rank cannot hold more than {SLOT_MASK:,} cells and particles: use more ranks")
         capacity = min(capacity, SLOT_MASK + 1)
         old_rows, old_concentrations = self.rows, self.concentrations
-        self.rows = aligned_zeros(capacity, BODY)
-        self.rows.view(_RAW)[: len(old_rows)] = old_rows.view(_RAW)
+        if capacity > len(self._storage):
+            self._storage = aligned_zeros(4 * capacity, BODY)  # pages take memory only once they are used
+            self._storage.view(_RAW)[: len(old_rows)] = old_rows.view(_RAW)
+        self.rows = self._storage[:capacity]
         self.concentrations = np.zeros((len(old_concentrations), capacity))
         self.concentrations[:, : len(old_rows)] = old_concentrations
         self.reindex()
@@ -87,7 +94,7 @@ class Bodies:
         """Turn int32 labels into slots, in place, giving a free slot to each id that is new here."""
         done = 0
         while (done := _admit(self.rows, self.index, self.reserved, labels, done)) < len(labels):
-            self.reserve(len(self.rows) + len(self.rows) // 8 + 64)
+            self.reserve(len(self.rows) + len(self.rows) // 16 + 64)
 
     def slots_of(self, ids: np.ndarray) -> np.ndarray:
         slots = np.array(ids, np.int32)
