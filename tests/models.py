@@ -1,0 +1,90 @@
+"""Small models that several tests share."""
+
+import warnings
+
+import distcpm
+
+
+def simulate(model, steps=0, **options):
+    """Small lattices draw advice on accuracy, which is beside the point of most tests."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?!At step)", distcpm.ModelWarning)
+        simulation = distcpm.Simulation({"seed": 1, **model}, **options)
+    simulation.advance(steps)
+    return simulation
+
+
+def box(shape, periodic=False, **tables):
+    flags = [periodic] * len(shape) if isinstance(periodic, bool) else periodic
+    return {"lattice": {"shape": shape, "periodic": flags}, **tables}
+
+
+def sphere(kind, center, radius):
+    return {"shape": "sphere", "type": kind, "center": center, "radius": radius}
+
+
+def everything(shape, periodic):
+    """Flow, walls, cells that live, and chemicals that do all that chemicals can. The long axis is x."""
+    dim, middle = len(shape), [n / 2 for n in shape[1:]]
+    along = [1.0] + [0.0] * (dim - 1)
+    return box(
+        shape,
+        periodic,
+        walls=[
+            {
+                "shape": "box",
+                "min": [0] * dim,
+                "max": [shape[0], 1, *shape[2:]],
+                "velocity": [0.03 * x for x in along],
+            }
+        ],
+        fluid={"particle_volume": 27, "force": [0.1 * x for x in along], "equilibration_steps": 5},
+        types={
+            "grower": {
+                "growth_rate": 4.0 if dim == 3 else 1.5,
+                "division_volume": 160 if dim == 3 else 50,
+                "death_rate": 0.004,
+                "secretion": {"signal": 0.01},
+            },
+            "hunter": {
+                "chemotaxis": {"signal": 20.0},
+                "uptake": {"food": 0.05},
+                "force": [-0.3 * x for x in along],
+            },
+            "doomed": {"death_rate": 0.2},
+            "post": {"frozen": True},
+        },
+        contact={"grower": {"grower": 0.2}},
+        cells=[
+            sphere("grower", [0.5 if periodic[0] else 4, *middle], 3.2),
+            sphere("hunter", [shape[0] / 2, *middle], 4.6),
+            sphere("doomed", [shape[0] * 0.75, *middle], 3.6),
+            sphere("post", [shape[0] / 4, *middle], 2),
+        ],
+        chemicals={
+            "signal": {"diffusivity": 0.2, "decay": 0.01, "reaction": "0.02 * food * (1 - tanh(signal))"},
+            "food": {
+                "diffusivity": 2.0,
+                "initial": 0.5,
+                "initial_noise": 0.2,
+                "boundary": {"walls": 1.0},
+                "sources": [
+                    {
+                        "shape": "point",
+                        "at": [3] * dim,
+                        "concentration": 3.0,
+                        "hold": True,
+                        "velocity": [0.4 * x for x in along],
+                    },
+                    {
+                        "shape": "sphere",
+                        "center": [shape[0] - 4, *middle],
+                        "radius": 4,
+                        "concentration": 2.0,
+                        "start": 3,
+                        "every": 7,
+                    },
+                ],
+            },
+        },
+    )

@@ -1,0 +1,143 @@
+"""The launched ranks against one rank. tools/test runs these on 2, 3, 4 and 16."""
+
+import pytest
+
+import distcpm
+from distcpm.output.checkpoint import open_checkpoint
+from distcpm.parallel.world import World, world
+from tests.brute_force import assert_consistent, assert_same_frames
+from tests.models import box, everything, simulate, sphere
+
+pytestmark = pytest.mark.mpi
+many = pytest.mark.many_ranks
+
+TISSUE = {
+    "temperature": 8,
+    "types": {"a": {"force": [0, 0.2, 0]}, "b": {"lambda_surface": 0.002}},
+    "contact": {"a": {"a": 1, "b": 2, "medium": 1}, "b": {"b": 0.5, "medium": 1}},
+    "cells": [{"shape": "grid", "edge": 4, "types": ["a", "b"], "min": [0, 0, 0], "max": [8, 40, 12]}],
+}
+MODELS = [
+    pytest.param(everything([53, 14, 13], [True, False, True]), id="periodic", marks=many),
+    pytest.param(everything([50, 13, 14], [False, False, False]), id="closed", marks=many),
+    pytest.param(everything([67, 30], [True, False]), id="2d"),
+    pytest.param(box([30, 53, 12], True, **TISSUE), id="tissue along y", marks=many),
+    pytest.param(
+        box([12, 40, 12], True, potts={"connected": False, "copy_order": 4, "contact_order": 4}, **TISSUE),
+        id="pieces and long reach",
+    ),
+    pytest.param(
+        box(
+            [12, 12, 31],
+            [True, False, True],
+            potts={"proposal": "unlike"},
+            fluid={"particle_volume": 27, "lambda_viscosity": 2000, "force": [0, 0, 0.1]},
+            chemicals={
+                "c": {
+                    "diffusivity": 0.3,
+                    "exchange": "paper",
+                    "boundary_rule": "particle",
+                    "boundary": {"y_min": 1},
+                }
+            },
+        ),
+        id="the paper's choices along z",
+    ),
+    pytest.param(
+        box(
+            [10, 9, 9],
+            True,
+            fluid={"particle_volume": 27, "force": [0.1, 0, 0]},
+            chemicals={"c": {"diffusivity": 1, "initial": 1, "initial_noise": 1}},
+        ),
+        id="idle ranks",
+        marks=many,
+    ),
+    pytest.param(
+        box([20, 16], potts={"update": "sequential"}, fluid={"particle_volume": 16}), id="sequential"
+    ),
+]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_many_ranks_give_the_bits_of_one(model):
+    many_ranks = simulate(model)
+    frames = [many_ranks.frame()]
+    many_ranks.advance(30)
+    frames.append(many_ranks.frame())
+    if world().rank == 0:
+        one = simulate(model, _world=World())
+        assert_same_frames(frames[0], one.frame())
+        one.advance(30)
+        assert_same_frames(frames[1], one.frame())
+        assert_consistent(frames[1])
+        assert (frames[0].ids != frames[1].ids).any()
+    world().sleepy_barrier()
+
+
+@many
+def test_a_cell_that_spans_three_ranks_moves_and_divides():
+    model = box(
+        [48, 18, 18],
+        [True, False, False],
+        fluid={"particle_volume": 27, "equilibration_steps": 5},
+        types={"long": {"force": [0.3, 0, 0], "growth_rate": 5, "division_volume": 1050}},
+        cells=[{"shape": "box", "type": "long", "min": [5, 6, 6], "max": [33, 12, 12]}],
+    )
+    simulation = simulate(model)
+    if world().size > 2:
+        assert len(set(simulation._stepper.domain.owner_of_plane[5:33])) >= 3
+    simulation.advance(25)
+    frame = simulation.frame()
+    assert list(frame.cells["parent"][frame.cells["type"] == "long"]) == [1, 1]
+    if world().rank == 0:
+        assert_same_frames(frame, simulate(model, 25, _world=World()).frame())
+        assert_consistent(frame)
+    world().sleepy_barrier()
+
+
+def steer(simulation):
+    cells = simulation.cells()
+    particles = cells["id"][cells["type"] == "fluid"]
+    simulation.set_concentration("c", particles[::5], 2.0)
+    simulation.set_cells(1, type="b", force=[0.5, 0])
+    simulation.set_cells(2, type="stone")
+    simulation.observe(lambda sim: sim.cells()["volume"].max(), every=4, name="largest")
+    simulation.advance(12)
+    return simulation
+
+
+def test_a_script_that_edits_gives_the_bits_of_one():
+    model = box(
+        [40, 20],
+        True,
+        fluid={"particle_volume": 16},
+        types={"a": {}, "b": {"target_volume": 110}, "stone": {"frozen": True}},
+        cells=[sphere("a", [20, 10], 4), sphere("a", [0, 5], 3)],
+        chemicals={"c": {"diffusivity": 0.2}},
+    )
+    many_ranks, one = steer(simulate(model, 3)), steer(simulate(model, 3, _world=World()))
+    assert_same_frames(many_ranks.frame(), one.frame())
+    assert many_ranks.observations == one.observations
+
+
+def test_a_checkpoint_of_many_ranks_goes_on_alike_on_many_and_on_one(tmp_path):
+    folder = world().broadcast(tmp_path / "run")
+    unbroken = simulate(everything([41, 13, 13], [True, False, False]))
+    unbroken.run(folder, steps=13)
+    resumed = distcpm.Simulation.resume(folder)
+    alone = distcpm.Simulation.restore(open_checkpoint(folder), _world=World())
+    for simulation in (unbroken, resumed, alone):
+        simulation.advance(15)
+    assert_same_frames(unbroken.frame(), resumed.frame())
+    assert_same_frames(unbroken.frame(), alone.frame())
+
+
+@many
+def test_no_rank_holds_the_whole_lattice_or_table():
+    simulation = simulate(box([384, 9, 9], True, fluid={"particle_volume": 27, "equilibration_steps": 2}), 2)
+    domain, total = simulation._stepper.domain, len(simulation.cells()["id"])
+    share = 1.2 / world().size + 24 / 384
+    assert len(domain.bodies.rows) - 100 < 1.2 * share * total
+    assert len(domain.lattice.sites) < share * 384 * 11 * 11
+    assert len(domain.peers) <= 2

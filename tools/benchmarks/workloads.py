@@ -1,0 +1,69 @@
+"""The models that are timed. All are periodic and use the default, parallel, order of updates."""
+
+from typing import Any
+
+Model = dict[str, Any]
+_EIGHTEEN_NEIGHBOURS = {"copy_order": 2, "contact_order": 2, "surface_order": 2, "connected": False}
+
+
+def _periodic(*shape: int) -> Model:
+    return {"seed": 1, "lattice": {"shape": shape, "periodic": [True] * 3}}
+
+
+def foam() -> Model:
+    return _periodic(99, 99, 99) | {
+        "temperature": 5,
+        "potts": _EIGHTEEN_NEIGHBOURS,
+        "types": {"a": {"target_volume": 27, "lambda_volume": 2}},
+        "contact": {"a": {"a": 2}},
+        "cells": [{"shape": "grid", "edge": 3, "types": ["a"]}],
+    }
+
+
+def tissue() -> Model:
+    cell = {"target_volume": 512, "lambda_volume": 2, "target_surface": 1824, "lambda_surface": 0.0025}
+    return _periodic(96, 96, 96) | {
+        "temperature": 20,
+        "potts": _EIGHTEEN_NEIGHBOURS,
+        "types": {"a": cell, "b": cell},
+        "contact": {"a": {"a": 2, "b": 4}, "b": {"b": 3}},
+        "cells": [{"shape": "grid", "edge": 8, "types": ["a", "b"]}],
+    }
+
+
+def sparse_tissue() -> Model:
+    """The same tissue in a 27th of the box."""
+    model = tissue()
+    model["cells"][0] |= {"min": [32] * 3, "max": [64] * 3}
+    model["contact"] |= {"medium": {"a": 3, "b": 3}}
+    return model
+
+
+def flow(length: int, width: int | None = None, equilibration_steps: int | None = 20) -> Model:
+    """A channel, closed in y, full of default fluid with a peak speed of 0.1, and a dye.
+
+    The equilibration is cut short, except where start-up is what is timed.
+    """
+    width = width or length
+    dye = {"shape": "box", "min": [0, 0, 0], "max": [length // 4, width, width], "concentration": 1}
+    return {
+        "seed": 1,
+        "lattice": {"shape": [length, width, width], "periodic": [True, False, True]},
+        "fluid": {
+            "particle_volume": 64,
+            "viscosity": 200,
+            "force": [0.1 * 8 * 200 / width**2, 0, 0],
+            "equilibration_steps": equilibration_steps,
+        },
+        "chemicals": {"dye": {"diffusivity": 0.12, "sources": [dye]}},
+    }
+
+
+def drifting(axis: int, update: str, seed: int) -> Model:
+    """With the viscous term off, nothing makes up for a bias of the layers."""
+    force = [0.3 * (other == axis) for other in range(3)]
+    return _periodic(96, 48, 48) | {
+        "seed": seed,
+        "potts": {"update": update},
+        "fluid": {"particle_volume": 64, "lambda_viscosity": 0, "force": force},
+    }

@@ -1,0 +1,41 @@
+"""Run the examples of docs/examples.md, unless FOLDER has them already, and draw its pictures.
+
+usage: python tools/draw_examples.py FOLDER [NAME]...
+"""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import distcpm
+from distcpm.output import plots
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+# The grid of panels, the figure's size in inches, and what each panel shows.
+PICTURES = {
+    "dye_in_tube": (
+        (3, 1),
+        (7, 6),
+        [(plots.plot_concentration, 0), (plots.plot_concentration, 0.5), (plots.plot_flow, 1)],
+    ),
+    "cell_sorting": ((1, 3), (10, 3.4), [(plots.plot_cells, part) for part in (0, 0.07, 1)]),
+    "plume": ((2, 1), (8, 5), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
+    "chase": ((3, 1), (6, 7.5), [(plots.plot_concentration, part) for part in (0.2, 0.6, 1)]),
+    "spheroid": ((1, 3), (11, 3.4), [(plots.plot_concentration, part) for part in (0.3, 0.7, 1)]),
+    "turing": ((1, 3), (11, 3.2), [(plots.plot_concentration, part) for part in (0, 0.4, 1)]),
+    "vessel": ((2, 1), (7, 6), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
+}
+
+for name in sys.argv[2:] or PICTURES:
+    folder = Path(sys.argv[1], name)
+    run = distcpm.open_run(folder) if folder.exists() else distcpm.Simulation(name).run(folder)
+    grid, size, panels = PICTURES[name]
+    figure = Figure(figsize=size, layout="constrained")
+    for axes, (plot, part) in zip(figure.subplots(*grid), panels, strict=True):
+        plot(run, step=run.steps[round(part * (len(run) - 1))], ax=axes)
+    figure.savefig(IMAGES / f"{name}.png", dpi=100)
+    Image.open(IMAGES / f"{name}.png").convert("RGB").quantize(256).save(
+        IMAGES / f"{name}.png", optimize=True
+    )
