@@ -36,9 +36,7 @@ Observer = Callable[["Simulation"], Any]
 class Simulation:
     """Under `mpirun`, every rank makes the same calls with the same arguments, and gets the same answers."""
 
-    def __init__(
-        self, model: Model | Mapping[str, Any] | str | PathLike[str], *, _world: World | None = None
-    ) -> None:
+    def __init__(self, model: Model | Mapping[str, Any] | str | Path, *, _world: World | None = None) -> None:
         ranks = _world or world()
         model = load_model(model)
         if model.seed is None:

@@ -3,7 +3,10 @@ from pathlib import Path
 
 import distcpm
 
-ORDER = ["errors", "jit", "model", "potts", "parallel", "fluid", "chemistry", "cells", "resolve", "output", "engine", "simulation", "control", "validation", "cli", "__main__"]
+ORDER = [
+    *("errors", "jit", "model", "potts", "parallel", "fluid", "chemistry", "cells", "resolve", "output"),
+    *("engine", "simulation", "control", "validation", "cli", "__main__"),
+]
 ALLOWED = {("simulation", "control")}  # Simulation.run
 
 

@@ -51,7 +51,7 @@ def _beyond_cut(arms: np.ndarray, groups: np.ndarray, share_below: np.ndarray) -
     centred = (arms - means[groups]).T
     spreads = np.array([[np.bincount(groups, row * column) for row in centred] for column in centred]).T
     longest = np.linalg.eigh(spreads)[1][:, :, -1]
-    heights = sum(centred[axis] * longest[groups, axis] for axis in range(3))
+    heights = (centred * longest[groups].T).sum(axis=0)
     order = np.lexsort((heights, groups))
     ranks = np.empty(len(groups))
     ranks[order] = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups[order]]

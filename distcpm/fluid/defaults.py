@@ -33,7 +33,7 @@ def particle_width(model: Model) -> float:
 
 
 def healthy_surface(model: Model) -> float:
-    """The surface, in links, of a particle in a foam at rest: a polyhedron's, less what its corners cut off."""
+    """The surface, in links, of a particle in a foam at rest: a polyhedron's, less its corners' share."""
     width = particle_width(model)
     area = 5.3 * width**2 * (1.06 - 0.39 / width) if model.dim == 3 else 3.6 * width
     return area * neighbourhoods.links_per_area(model.dim, model.potts.surface_order)

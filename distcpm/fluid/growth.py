@@ -34,7 +34,7 @@ def stop_growing(lattice: Lattice) -> None:
 
 @kernel
 def _grow_one_ring(lattice: Lattice, labels: np.ndarray, stream: int) -> tuple[int, int]:
-    """Each vacant site joins a growing face neighbour, drawn at random. Counts those that did, and did not."""
+    """Each vacant site joins a growing face neighbour, drawn by lot. Counts those that did, and did not."""
     steps = (lattice.plane_stride, -lattice.plane_stride, lattice.row_stride, -lattice.row_stride, 1, -1)
     claimed = vacant = 0
     for a in range(lattice.start, lattice.stop):

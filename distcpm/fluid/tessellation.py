@@ -1,6 +1,7 @@
 """Cutting all the empty space, of any shape, into connected particles."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def _sow(domain: Domain, paint: Painter, before: np.ndarray, count: int, first_i
     lattice, spacing = domain.lattice, before[-1] / count
     thickness = spacing ** (1 / domain.axes.dim)
     sheets, bars = (_cuts(lattice.size[axis], thickness) for axis in (0, 1))
-    for start, stop in zip(sheets[:-1].tolist(), sheets[1:].tolist(), strict=True):
+    for start, stop in pairwise(sheets.tolist()):
         if stop <= lattice.start or start >= lattice.stop:
             continue
         numbers = np.arange(
@@ -52,7 +53,7 @@ def _sow(domain: Domain, paint: Painter, before: np.ndarray, count: int, first_i
         )
         places = ((numbers + 0.25 + uniform_by_id(stream, numbers) / 2) * spacing).astype(np.int64)
         empty, walked = paint(start, stop) == 0, before[start]
-        for low, high in zip(bars[:-1], bars[1:], strict=True):
+        for low, high in pairwise(bars):
             bar = empty[:, low:high].transpose(2, 0, 1)
             sites = np.flatnonzero(bar)
             here = slice(*np.searchsorted(places, [walked, walked + len(sites)]))

@@ -27,7 +27,7 @@ def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
 
 
 def take_census(domain: Domain, describe: Callable[[np.ndarray], np.ndarray]) -> None:
-    """`describe` completes the parcels of the bodies at home here, in which only their shapes are filled in."""
+    """`describe` completes the parcels of the bodies at home here, which come with only their shapes."""
     labels_to_slots(domain)
     shapes = _measure(domain)
     parcels = np.zeros(len(shapes), domain.bodies.parcel)
@@ -75,7 +75,7 @@ def _measure(domain: Domain) -> np.ndarray:
 
 
 def install(domain: Domain, parcels: np.ndarray) -> None:
-    """After `labels_to_slots`: deliver complete rows, from whichever rank has them, to all that they reach."""
+    """After `labels_to_slots`: deliver complete rows, from any rank, to all the ranks that they reach."""
     bodies, world = domain.bodies, domain.world
     parcels["body"]["owner"] = domain.owner_of_plane[parcels["body"]["anchor"][:, 0]]
     for first in range(0, int(world.max(len(parcels))[0]), _PARCELS_AT_ONCE):

@@ -77,8 +77,8 @@ def require_feasible(model: Model, ranks_on_this_node: int, ranks: int) -> None:
         )
     if needs.bodies_per_rank > MOST_BODIES_PER_RANK:
         raise InputError(
-            f"lattice.shape = {shape}: a rank would hold about {needs.bodies_per_rank:,} cells and particles, "
-            f"and the limit is {MOST_BODIES_PER_RANK:,}. {remedy}"
+            f"lattice.shape = {shape}: a rank would hold about {needs.bodies_per_rank:,} cells and "
+            f"particles, and the limit is {MOST_BODIES_PER_RANK:,}. {remedy}"
         )
     for name, substeps in needs.substeps.items():
         if substeps > MOST_SUBSTEPS:

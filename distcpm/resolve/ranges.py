@@ -45,7 +45,7 @@ def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
             f"Lower its velocity to {_ADVISED_SPEED} or less."
         )
     if model.temperature == 0 and (fastest or any(fluid.force)):
-        yield "temperature = 0: particles stick to the lattice, and flow in jerks. Use any temperature above 0."
+        yield "temperature = 0: particles stick to the lattice, and jerk. Use any temperature above 0."
     held = model.walls or not all(model.lattice.periodic) or any(cell.frozen for cell in model.types.values())
     if any(fluid.force) and not held:
         yield (
@@ -61,17 +61,18 @@ def _on_pressure_flow(model: Model, fluid: Fluid) -> Iterator[str]:
     strain = 2 * flow.peak_speed / flow.half_width * width**2
     if flow.peak_speed > _FASTEST:
         yield (
-            f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites per MCS. "
-            f"Above {_FASTEST} particles lag and are shredded. Lower fluid.force to "
+            f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites "
+            f"per MCS. Above {_FASTEST} particles lag and are shredded. Lower fluid.force to "
             f"{force * _ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity."
         )
     elif strain > _MOST_STRAIN[model.dim]:
         yield (
             f"The shear at the walls may shred particles of volume {fluid.particle_volume:g}. Lower "
-            f"fluid.particle_volume, or lower fluid.force to {force * _MOST_STRAIN[model.dim] / strain:.2g} or less."
+            f"fluid.particle_volume, or lower fluid.force to "
+            f"{force * _MOST_STRAIN[model.dim] / strain:.2g} or less."
         )
     if 2 * flow.half_width < _FEWEST_ACROSS * width:
         yield (
-            f"The flow passes a gap of about {2 * flow.half_width:.0f} sites, under {_FEWEST_ACROSS} particles, so "
-            "its speed may be off by more than 10%. Lower fluid.particle_volume, or widen the gap."
+            f"The flow passes a gap of about {2 * flow.half_width:.0f} sites, under {_FEWEST_ACROSS} "
+            "particles, so its speed may be off by over 10%. Lower fluid.particle_volume, or widen the gap."
         )

@@ -71,7 +71,8 @@ def traffic() -> None:
     one, two = (measure(workloads.flow(128), 5, 40, count) for count in (1, 2))
     border = max(two["seconds"] - one["seconds"] / 2, 0) / 128**2
     print(
-        f"Projection for 1000³, from {one['nanoseconds']:.1f} ns per site and {border * 1e9:.0f} ns per border site:"
+        f"Projection for 1000³, from {one['nanoseconds']:.1f} ns per site and "
+        f"{border * 1e9:.0f} ns per border site:"
     )
     for count in (16, 32, 64, 128, 256):
         projected = project(count, one["nanoseconds"] / 1e9, border, two["bytes"] / 128**2)

@@ -1,4 +1,4 @@
-"""What 1000³ sites would cost on a cluster, from figures measured on two cores. It is arithmetic, not a run."""
+"""What 1000³ sites would cost on a cluster, from figures measured on two cores. Arithmetic, not a run."""
 
 import numpy as np
 
