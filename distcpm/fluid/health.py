@@ -14,7 +14,8 @@ _INTERVAL = 50
 # Shredded particles stay connected, as filaments, so it is their surface that gives them away.
 _SHREDDED_SURFACE = 1.3  # over a healthy one
 _MANY_NEIGHBOURS = {3: 16, 2: 4}  # a particle that is only flattened by a narrow gap has fewer
-_MOST_SHREDDED = _MOST_SATURATED = 0.05
+_MOST_SHREDDED = 0.05
+_MOST_SATURATED = 0.005  # a few laggards are enough to hold up a flow
 
 
 class Health:
@@ -42,8 +43,8 @@ class Health:
         if saturated > _MOST_SATURATED * count:
             self._warn(
                 "saturated",
-                f"At step {step}, {saturated / count:.0%} of the fluid's particles cannot move as fast as "
-                "fluid.viscosity asks, and may be shredded. Lower fluid.force or the walls' speed, or raise "
+                f"At step {step}, {saturated:,} particles or cells cannot move as fast as "
+                "fluid.viscosity asks, and may be shredded. Lower the forces or the walls' speed, or raise "
                 "fluid.viscosity, until the peak speed is about 0.1 sites per MCS.",
             )
 

@@ -8,7 +8,7 @@ from distcpm.fluid.defaults import particle_width
 from distcpm.model import Fluid, Model
 from distcpm.resolve.speeds import forecast
 
-_VOLUMES = {3: (27, 270), 2: (16, 100)}
+_VOLUMES = {3: (27, 270), 2: (16, 125)}
 _FASTEST, _ADVISED_SPEED = 0.135, 0.1  # sites per MCS
 # Shear rate x width ** 2: how far a particle is stretched in the time that it needs to round up again.
 _MOST_STRAIN = {3: 0.5, 2: 1.8}

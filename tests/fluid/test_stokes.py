@@ -23,6 +23,13 @@ def test_a_channel_carries_the_flux_of_its_viscosity(viscosity, temperature):
     assert velocities(simulation, 600)[1][:, 1].mean() == pytest.approx(0.04, rel=0.05)
 
 
+def test_large_particles_keep_flowing_at_the_top_speed():
+    """Shear stacks flattened particles, between which the drive's leak must not oscillate."""
+    fluid = {"particle_volume": 125, "force": [0.1 * 8 * 200 / 120**2, 0]}
+    simulation = simulate(box([240, 120], [True, False], fluid=fluid), 1500)
+    assert velocities(simulation, 500)[1][:, 0].mean() == pytest.approx(0.1 * 2 / 3, rel=0.05)
+
+
 def test_a_sliding_wall_shears_the_fluid_linearly():
     walls = [{"shape": "box", "min": [0, 40], "max": [120, 42], "velocity": [0.08, 0]}]
     simulation = simulate(box([120, 42], [True, False], walls=walls, fluid={"particle_volume": 25}), 600)
