@@ -116,3 +116,10 @@ def test_each_kernel_is_compiled_for_one_signature():
     }
     assert len(kernels) > 15
     assert [kernel.__name__ for kernel in kernels if len(kernel.signatures) > 1] == []
+
+
+def test_a_lattice_may_be_empty_or_lose_all_its_cells():
+    assert not simulate(box([9, 9]), 3).frame().ids.any()
+    doomed = simulate({**TWO_CELLS, "types": {"a": {"death_rate": 1}, "big": {}}}, 3)
+    assert not doomed.frame().ids.any()
+    assert len(doomed.cells()["id"]) == 0

@@ -1,0 +1,42 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+ONE_KERNEL = "from distcpm.potts.streams import Purpose, stream_for; print(stream_for(1, Purpose.SWEEP, 2))"
+A_RUN = """
+import hashlib
+from tests.models import everything, simulate
+frame = simulate(everything([40, 14, 14], [True, False, True]), 20).frame()
+arrays = frame.ids, frame.cells["velocity"], frame.field("food")
+print(hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest())
+"""
+
+
+def start(code, **environment):
+    settings = os.environ | {name: str(value) for name, value in environment.items()}
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=ROOT, env=settings, stdout=subprocess.PIPE, text=True
+    )
+
+
+def output(process):
+    text = process.communicate(timeout=500)[0]
+    assert process.returncode == 0
+    return text
+
+
+def test_processes_that_start_together_compile_once_even_if_no_cache_folder_can_be_made(tmp_path):
+    (tmp_path / "file").touch()
+    blocked = tmp_path / "file" / "cache"
+    places = {"DISTCPM_CACHE": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": tmp_path}
+    processes = [start(ONE_KERNEL, NUMBA_DEBUG_CACHE=1, **places) for _ in range(4)]
+    logs = "".join(map(output, processes))
+    assert (logs.count("data saved"), logs.count("data loaded")) == (1, 3)
+    assert len(list(tmp_path.glob("distcpm-*/*/*.nbc"))) == 1
+
+
+def test_code_without_wide_vector_instructions_gives_the_same_bits():
+    portable = start(A_RUN, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    assert output(start(A_RUN)) == output(portable) != ""
