@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from PIL import Image
 
 import distcpm
 from distcpm.output import plots
@@ -36,6 +35,3 @@ for name in sys.argv[2:] or PICTURES:
     for axes, (plot, part) in zip(figure.subplots(*grid), panels, strict=True):
         plot(run, step=run.steps[round(part * (len(run) - 1))], ax=axes)
     figure.savefig(IMAGES / f"{name}.png", dpi=100)
-    Image.open(IMAGES / f"{name}.png").convert("RGB").quantize(256).save(
-        IMAGES / f"{name}.png", optimize=True
-    )

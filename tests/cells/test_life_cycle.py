@@ -90,8 +90,10 @@ def test_cells_die_at_their_rate_and_leave_medium():
     brute_force.assert_consistent(frame)
 
 
-@pytest.mark.parametrize("change", [{"death_rate": 1}, {"target_volume": 30, "lambda_volume": 0.02}])
-def test_the_fluid_takes_the_room_that_a_cell_gives_up(change):
+@pytest.mark.parametrize(
+    ("change", "left"), [({"death_rate": 1}, 0), ({"target_volume": 500, "lambda_volume": 0.05}, 500)]
+)
+def test_the_fluid_takes_the_room_that_a_cell_gives_up(change, left):
     model = box(
         [18, 18, 18], fluid={"particle_volume": 27}, types={"a": change}, cells=[sphere("a", [9] * 3, 6.5)]
     )
@@ -101,6 +103,6 @@ def test_the_fluid_takes_the_room_that_a_cell_gives_up(change):
     frame = simulation.frame()
     brute_force.assert_consistent(frame)
     fluid = frame.cells["type"] == "fluid"
-    assert frame.cells["volume"][fluid].sum() > 18**3 - 50
+    assert frame.cells["volume"][fluid].sum() == pytest.approx(18**3 - left, abs=left / 10)
     assert frame.cells["volume"][fluid].mean() == pytest.approx(27, rel=0.07)
     assert frame.cells["c"].sum() == pytest.approx(start["c"].sum(), rel=1e-13)

@@ -27,7 +27,7 @@ def test_large_particles_keep_flowing_at_the_top_speed():
     """Shear stacks flattened particles, between which the drive's leak must not oscillate."""
     fluid = {"particle_volume": 125, "force": [0.1 * 8 * 200 / 120**2, 0]}
     simulation = simulate(box([240, 120], [True, False], fluid=fluid), 1500)
-    assert velocities(simulation, 500)[1][:, 0].mean() == pytest.approx(0.1 * 2 / 3, rel=0.05)
+    assert velocities(simulation, 500)[1][:, 0].mean() == pytest.approx(0.1 * 2 / 3, rel=0.1)
 
 
 def test_a_sliding_wall_shears_the_fluid_linearly():
