@@ -6,7 +6,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 TAIL = 0.1  # of the peak
-_EMPTIEST_BIN = 0.1  # of the mean bin. Hardly any centres lie next to a wall, and their mean is only noise.
+# Of the mean bin. Hardly any centres lie next to a wall, and their mean is only noise. The bin on a tube's
+# axis holds about a tenth of the mean, and must count.
+_EMPTIEST_BIN = 0.02
 
 
 def peak_error(measured: np.ndarray, reference: np.ndarray) -> float:

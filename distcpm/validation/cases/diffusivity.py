@@ -11,8 +11,8 @@ from distcpm.validation.runs.pulses import DIFFUSIVITY, TIMES, Plume, PulseRun, 
 LIMIT = 0.02
 # A pulse has a shape to fit once it is this many particles wide, as at the paper's first time and volume.
 _RESOLVED = 1.75
-_SHAPES = {64: [100, 48, 48], 125: [100, 60, 60], 270: [100, 70, 70], 16: [100, 600], 90: [100, 1500]}
-_QUICK_SHAPES = {270: [100, 50, 50]}
+_SHAPES = {64: [100, 32, 32], 125: [100, 40, 40], 270: [100, 50, 50], 16: [100, 400], 90: [100, 1000]}
+_QUICK_SHAPES = {270: _SHAPES[270]}
 
 Key = tuple[int, int]  # the particles' volume, and the seed
 

@@ -48,12 +48,11 @@ class MovingRun:
         return particles.planes() @ per_site, exact
 
 
-def experiments(quick: bool) -> dict[int, Experiment]:
+def experiments(quick: bool) -> dict[str, Experiment]:
     changes: dict[str, Any] = {}
     if quick:
         changes = {"lattice.shape": [100, 40, 40], "chemicals.point.sources[0].at": [35, 20, 20]}
-    seeds = (1,)
-    return {seed: experiment(_measure, "moving_source", {"seed": seed, **changes}) for seed in seeds}
+    return {"run": experiment(_measure, "moving_source", changes)}
 
 
 def _measure(sim: "Simulation") -> MovingRun:
@@ -70,18 +69,17 @@ def _measure(sim: "Simulation") -> MovingRun:
     return MovingRun(sim.model, np.array(places), np.diff(emitted, prepend=0), particles_of(sim))
 
 
-def judge(results: dict[int, MovingRun]) -> Outcome:
+def judge(results: dict[str, MovingRun]) -> Outcome:
     figure, (*charts, plume) = panels("abc", 3.1)
-    runs, checks = list(results.values()), []
+    (run,) = results.values()
     sources = {
-        "plane": ([run.plane_profiles() for run in runs], "mean concentration"),
-        "particle": ([run.point_profiles() for run in runs], "amount per unit of x"),
+        "plane": (run.plane_profiles(), "mean concentration"),
+        "particle": (run.point_profiles(), "amount per unit of x"),
     }
-    time, particles = runs[0].model.steps, runs[0].particles
-    for ax, (name, (pairs, quantity)) in zip(charts, sources.items(), strict=True):
-        worst = float(np.max([l2_error(*pair) for pair in pairs]))
-        checks.append(Check(f"Held {name}: L2 error at t = {time}, worst single run", worst, LIMIT, "by eye"))
-        compare(ax, np.arange(len(particles.rows)) + 0.5, *pairs[0], 0, "")
+    time, particles, checks = run.model.steps, run.particles, []
+    for ax, (name, (profiles, quantity)) in zip(charts, sources.items(), strict=True):
+        checks.append(Check(f"Held {name}: L2 error at t = {time}", l2_error(*profiles), LIMIT, "by eye"))
+        compare(ax, np.arange(len(particles.rows)) + 0.5, *profiles, 0, "")
         label(ax, f"Held {name}, t = {time}", "x", quantity)
     show_map(plume, particles.paint(particles.concentrations["point"]).sum(axis=2) ** 0.5, cmap="magma")
     label(plume, "Its plume: √(sum over z)", "x", "y")

@@ -43,7 +43,7 @@ class ObstacleRun:
         return values
 
 
-def experiments(quick: bool) -> dict[int, Experiment]:
+def experiments(quick: bool) -> dict[str, Experiment]:
     changes: dict[str, Any] = {}
     if quick:
         changes = {
@@ -51,8 +51,7 @@ def experiments(quick: bool) -> dict[int, Experiment]:
             "chemicals.dye.sources[0].at": [12, 40, 40],
             "chemicals.dye.sources[1].at": [12, 60, 60],
         }
-    seeds = (1,)
-    return {seed: experiment(_measure, "obstacle", {"seed": seed, **changes}) for seed in seeds}
+    return {"run": experiment(_measure, "obstacle", changes)}
 
 
 def _measure(sim: "Simulation") -> ObstacleRun:
@@ -63,22 +62,17 @@ def _measure(sim: "Simulation") -> ObstacleRun:
     return ObstacleRun(sim.model, start.positions[amounts > 0], amounts[amounts > 0], particles_of(sim))
 
 
-def judge(results: dict[int, ObstacleRun]) -> Outcome:
-    runs = list(results.values())
-    references = [run.reference(_SPACING) for run in runs]
-    errors = [
-        l2_error(run.particles.concentrations["dye"], values)
-        for run, values in zip(runs, references, strict=True)
-    ]
-    refinement = l2_error(runs[0].reference(2 * _SPACING), references[0])
+def judge(results: dict[str, ObstacleRun]) -> Outcome:
+    (run,) = results.values()
+    fine = run.reference(_SPACING)
+    error = l2_error(run.particles.concentrations["dye"], fine)
+    refinement = l2_error(run.reference(2 * _SPACING), fine)
     checks = [
-        Check(
-            f"L2 error at t = {runs[0].model.steps}, worst single run", float(np.max(errors)), LIMIT, "by eye"
-        ),
+        Check(f"L2 error at t = {run.model.steps}", error, LIMIT, "by eye"),
         Check("Change in the reference when its mesh is halved", refinement, LIMIT / 10),
     ]
     reference = "Finite elements (scikit-fem), with the D that was put in, compared particle by particle."
-    return Outcome("A reflecting obstacle", reference, checks, _draw(runs[0].particles, references[0]))
+    return Outcome("A reflecting obstacle", reference, checks, _draw(run.particles, fine))
 
 
 def _draw(particles: Particles, reference: np.ndarray) -> Figure:

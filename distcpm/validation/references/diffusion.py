@@ -35,9 +35,12 @@ def pulses_in_box(
     absorbing_x: bool = False,
 ) -> np.ndarray:
     """The concentration at the points, in any dimension. The walls reflect, except perhaps those across x."""
-    if len(lengths) == 1:  # many sources are cheaper through a table
+    if len(lengths) == 1:  # thousands of sources are cheaper shared out between the nodes of a table
         x = np.arange(0, lengths[0] + _TABLE_SPACING, _TABLE_SPACING)
-        table = amounts @ pulse_between_walls(x, sources, variance, lengths[0], absorbing_x)
+        below, part = np.divmod(sources[:, 0] / _TABLE_SPACING, 1)
+        shares = np.bincount(np.r_[below, below + 1].astype(int), np.r_[1 - part, part] * np.tile(amounts, 2))
+        nodes = np.flatnonzero(shares)
+        table = shares[nodes] @ pulse_between_walls(x, x[nodes, None], variance, lengths[0], absorbing_x)
         return np.interp(points[:, 0], x, table)
     factors = [
         pulse_between_walls(points[:, axis], sources[:, [axis]], variance, length, absorbing_x and axis == 0)
