@@ -43,7 +43,7 @@ class Health:
         if saturated > _MOST_SATURATED * count:
             self._warn(
                 "saturated",
-                f"At step {step}, {saturated:,} particles or cells cannot move as fast as "
+                f"At step {step}, {saturated:,} of the particles and cells cannot move as fast as "
                 "fluid.viscosity asks, and may be shredded. Lower the forces or the walls' speed, or raise "
                 "fluid.viscosity, until the peak speed is about 0.1 sites per MCS.",
             )

@@ -24,7 +24,8 @@ from distcpm.potts.energy.volume import pressure
 from distcpm.potts.kinds import FLUID
 
 # The columns of the sums over each body's edges.
-_SHEAR, _PRESSURE, _ROUGHNESS, _SMOOTHING, _WALL_VOLUME, _DRY_FACES, _OPEN, _COLUMNS = 0, 3, 6, 9, 12, 13, 14, 15
+_SHEAR, _PRESSURE, _ROUGHNESS, _SMOOTHING = 0, 3, 6, 9  # vectors
+_WALL_VOLUME, _DRY_FACES, _CONDUCTANCE, _COLUMNS = 12, 13, 14, 15
 
 _DRIVE_RATE = 0.1  # per MCS
 _SMOOTHING_RATE = 0.3  # per MCS, for a fully stretched particle; above 0.4 it oscillates
@@ -109,8 +110,8 @@ def _sum_edges(
         i, j, conductance = edge.first, edge.second, float(edge.conductance)
         first, second = rows[i], rows[j]
         drop = (pressure(gains.lambda_volume, first) - pressure(gains.lambda_volume, second)) / 2
-        sums[i, _OPEN] += quanta(conductance)
-        sums[j, _OPEN] += quanta(conductance)
+        sums[i, _CONDUCTANCE] += quanta(conductance)
+        sums[j, _CONDUCTANCE] += quanta(conductance)
         for axis in range(3):
             slip = second.velocity[axis] - first.velocity[axis]
             # Only the part of the drive that the known drag does not explain counts as rough.
@@ -159,7 +160,7 @@ def _update_drives(
         kept = 1 - min(sums[slot, _DRY_FACES] / body.volume, 1.0)
         limit, per_edge = gains.drive_limit * body.volume, QUANTUM / gains.conductance
         # A flattened particle's edges conduct more than usual, and its leak would overshoot.
-        leak = _stretch(body, gains) / max(per_edge * sums[slot, _OPEN], 1.0) ** 2
+        leak = _stretch(body, gains) / max(per_edge * sums[slot, _CONDUCTANCE], 1.0) ** 2
         at_limit = False
         for axis in range(3):
             force = gains.force_scale * share * applied[slot, axis]

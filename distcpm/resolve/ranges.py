@@ -13,6 +13,7 @@ _FASTEST, _ADVISED_SPEED = 0.135, 0.1  # sites per MCS
 # Shear rate x width ** 2: how far a particle is stretched in the time that it needs to round up again.
 _MOST_STRAIN = {3: 0.5, 2: 1.8}
 _FEWEST_ACROSS = 3.5
+_SHORTEST_WINDOW = 5
 
 
 def advice(model: Model) -> list[str]:
@@ -37,6 +38,11 @@ def _on_particles(model: Model, fluid: Fluid) -> Iterator[str]:
 
 
 def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
+    if fluid.velocity_window and fluid.velocity_window < _SHORTEST_WINDOW:
+        yield (
+            f"fluid.velocity_window = {fluid.velocity_window:g}: with fluid.viscosity, so short a window "
+            f"shreds the particles. Use {_SHORTEST_WINDOW} or more, or the paper's fluid.lambda_viscosity."
+        )
     sliding = [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)]
     fastest = max((float(np.linalg.norm(velocity)) for velocity in sliding), default=0.0)
     if fastest > _FASTEST:
@@ -45,7 +51,7 @@ def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
             f"Lower its velocity to {_ADVISED_SPEED} or less."
         )
     if model.temperature == 0 and (fastest or any(fluid.force)):
-        yield "temperature = 0: particles stick to the lattice, and jerk. Use any temperature above 0."
+        yield "temperature = 0: slow flows may stick to the lattice. Use any temperature above 0."
     held = model.walls or not all(model.lattice.periodic) or any(cell.frozen for cell in model.types.values())
     if any(fluid.force) and not held:
         yield (

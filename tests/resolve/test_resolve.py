@@ -38,6 +38,7 @@ def test_the_forecast_matches_poiseuille(model, force, peak):
     [
         (TUBE, {"force": [1, 0, 0]}, "Lower fluid.force to 0.25"),
         (TUBE, {"force": [0.3, 0, 0], "particle_volume": 270}, "shear at the walls"),
+        (TUBE, {"velocity_window": 1}, "lambda_viscosity"),
         (TUBE, {"particle_volume": 10}, "tested from 27 to 270"),
         ({**TUBE, "temperature": 0}, {"force": [0.1, 0, 0]}, "temperature above 0"),
         (box([40, 10], [True, False]), {"force": [0.1, 0]}, "gap of about 10 sites"),
