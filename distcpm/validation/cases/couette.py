@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from distcpm.fluid.defaults import particle_width
 from distcpm.validation.drawing import COLOURS, allowed_band, compare, label, panels
 from distcpm.validation.measures import bin_means
 from distcpm.validation.outcome import Check, Outcome
-from distcpm.validation.runs.ducts import BIN_WIDTH
 from distcpm.validation.runs.experiments import Experiment, experiment
 from distcpm.validation.runs.particles import site_centres
 from distcpm.validation.runs.tracks import Tracks, follow
@@ -43,7 +43,8 @@ def judge(results: dict[str, Tracks]) -> Outcome:
     checks = []
     for number, (name, tracks) in enumerate(results.items()):
         edge_speed = tracks.model.lattice.edge_velocity["y_max"][0]
-        bins = (tracks.places[:, 1] / BIN_WIDTH).astype(int)
+        # Sheared particles line up in layers, and finer bins would fall between them.
+        bins = (2 * tracks.places[:, 1] / particle_width(tracks.model)).astype(int)
         _, heights, speeds = bin_means(bins, tracks.expected[:, 0], tracks.velocities[:, 0])
         differences = speeds / edge_speed - heights
         checks.append(Check(f"Departure from the line, {name}", float(np.abs(differences).max()), LIMIT))

@@ -51,5 +51,7 @@ def judge(results: dict[str, np.ndarray]) -> Outcome:
         checks.append(Check(f"Wandering, {name}", rate, limit, paper, "sites²/MCS"))
         ax.plot(lags, squares, "o", color=colour, markersize=3, label=name)
     ax.axline((0, 0), slope=2 * LIMIT, color=COLOURS[-1], linewidth=1, label="the slope of the limit")
+    ax.set(xlim=(0, None), ylim=(0, 1.2 * ax.get_ylim()[1]))
     label(ax, "Mean square displacement along one axis", "lag (MCS)", "sites²")
+    ax.legend(fontsize=8, frameon=False, loc="upper center", ncols=2, bbox_to_anchor=(0.65, 1))
     return Outcome("Wandering in still fluid", "1% of a diffusivity of 0.1 sites²/MCS.", checks, figure)
