@@ -92,7 +92,10 @@ class Chemicals:
 
         if chemical.diffusivity:
             hold()
-            diffuse(domain, self._graph, replicas, chemical, concentrations, (edges, values), hold, ledger)
+            held = np.concatenate([particles[:0], *(slots for _, slots, _ in throughout)])
+            diffuse(
+                domain, self._graph, replicas, chemical, concentrations, (edges, values), held, hold, ledger
+            )
         if self._membranes[number].exchanges:
             self._membranes[number].exchange(self._graph.cell_edges(), concentrations, ledger)
         return at_end

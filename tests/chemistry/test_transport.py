@@ -25,7 +25,7 @@ def test_a_stirred_closed_box_keeps_totals_signs_and_uniform_fields():
         simulation.advance(steps)
         cells = simulation.cells()
         for name in chemicals:
-            assert cells[name].min() >= 0
+            assert 0 <= cells[name].min() <= cells[name].max() <= 1
             assert cells[name].sum() == pytest.approx(start[name].sum(), rel=1e-12, abs=0)
     assert (cells["uniform"] == 0.7).all()
     assert (cells["D = 0"] == start["D = 0"]).all()
