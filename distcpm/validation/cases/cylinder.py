@@ -32,7 +32,7 @@ _IN_2D = {
 
 
 def experiments(quick: bool) -> dict[str, Experiment]:
-    flows: dict[str, dict[str, Any]] = {"3D": {"steps": 1550}} if quick else {"3D": {}, "2D": _IN_2D}
+    flows: dict[str, dict[str, Any]] = {"3D": {}} if quick else {"3D": {}, "2D": _IN_2D}
     return {name: experiment(_measure, "cylinder", changes) for name, changes in flows.items()}
 
 
