@@ -1,7 +1,7 @@
 """Pulses from two point sources, whose runs serve the reflecting, absorbing and diffusivity cases.
 
 The example's own chemicals start from one pair of particles, as in the paper. An ensemble starts from the
-mean over all places (y, z) of that pair. Diffusion is linear, so one chemical is the whole ensemble's mean.
+mean over all places (y, z) of that pair. Diffusion is nearly linear, so one chemical stands for the mean.
 """
 
 import math
