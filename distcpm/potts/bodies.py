@@ -123,8 +123,14 @@ def centres(rows: np.ndarray) -> np.ndarray:
 
 
 @inline
+def first_place(index: np.ndarray, body_id: int) -> int:
+    """Where the search for an id begins. Runs of eight ids, often neighbours, share a cache line."""
+    return (((body_id >> 3) * 2654435761 >> 8 << 3) + (body_id & 7)) & (len(index) - 1)
+
+
+@inline
 def _place_in_index(rows: np.ndarray, index: np.ndarray, body_id: int) -> int:
-    place = (body_id * 2654435761 >> 8) & (len(index) - 1)
+    place = first_place(index, body_id)
     while index[place] != 0 and rows[index[place]].id != body_id:
         place = (place + 1) & (len(index) - 1)
     return place
