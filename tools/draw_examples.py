@@ -16,7 +16,7 @@ IMAGES = Path(__file__).parent.parent / "docs" / "images"
 PICTURES = {
     "dye_in_tube": (
         (3, 1),
-        (7, 6),
+        (11, 5.6),
         [(plots.plot_concentration, 0), (plots.plot_concentration, 0.5), (plots.plot_flow, 1)],
     ),
     "cell_sorting": ((1, 3), (10, 3.4), [(plots.plot_cells, part) for part in (0, 0.07, 1)]),

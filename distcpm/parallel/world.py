@@ -1,8 +1,9 @@
 """The ranks of a run, and every way in which they talk. One rank needs no MPI library."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from distcpm.errors import InputError
 from distcpm.parallel.launch import communicator
 
 T = TypeVar("T")
+# Seconds of spinning, and then of each sleep between looks.
+_USUAL_WAIT, _CROWDED_WAIT = (5e-3, 1e-4), (0.0, 5e-4)
 
 
 class World:
@@ -27,11 +30,23 @@ class World:
             from mpi4py import MPI
 
             self._mpi = MPI
+            crowded = self.on_this_node()[1] > (os.cpu_count() or 1)
+            self._patience, self._nap = _CROWDED_WAIT if crowded else _USUAL_WAIT
+
+    def _await(self, ready: Callable[[], T]) -> T:
+        """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""
+        give_way = time.perf_counter() + self._patience
+        while not (result := ready()):
+            if time.perf_counter() > give_way:
+                time.sleep(self._nap)
+        return result
 
     def broadcast(self, value: T, root: int = 0) -> T:
+        self.barrier()
         return self.comm.bcast(value, root) if self.comm else value
 
     def allgather(self, value: T) -> list[T]:
+        self.barrier()
         return self.comm.allgather(value) if self.comm else [value]
 
     def agree(self, check: Callable[[], None]) -> None:
@@ -46,7 +61,7 @@ class World:
 
     def barrier(self) -> None:
         if self.comm:
-            self.comm.Barrier()
+            self._await(self.comm.Ibarrier().Test)
 
     def sleepy_barrier(self) -> None:
         """A barrier for long waits: it leaves the cores to the ranks that still work."""
@@ -74,7 +89,7 @@ class World:
     def _reduce(self, values: np.ndarray, operation: str) -> np.ndarray:
         if self.comm:
             self.reductions += 1
-            self.comm.Allreduce(self._mpi.IN_PLACE, values, getattr(self._mpi, operation))
+            self._await(self.comm.Iallreduce(self._mpi.IN_PLACE, values, getattr(self._mpi, operation)).Test)
         return values
 
     def exchange(self, outgoing: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
@@ -82,18 +97,17 @@ class World:
         if not outgoing:
             return {}
         mpi = self._mpi
-        payloads = {peer: np.ascontiguousarray(data).view(np.uint8) for peer, data in outgoing.items()}
+        payloads = {peer: _as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
         requests = [self.comm.Isend([data, mpi.BYTE], peer) for peer, data in payloads.items()]
         self.messages_sent += len(requests)
         self.bytes_sent += sum(data.size for data in payloads.values())
         incoming = {}
         status = mpi.Status()
         for peer, sent in outgoing.items():
-            message = self.comm.Mprobe(peer, 0, status)
-            data = np.empty(status.Get_count(mpi.BYTE), np.uint8)
-            message.Recv([data, mpi.BYTE])
-            incoming[peer] = data.view(sent.dtype)
-        mpi.Request.Waitall(requests)
+            message = self._await(partial(self.comm.Improbe, peer, 0, status))
+            incoming[peer] = np.empty(status.Get_count(mpi.BYTE) // sent.itemsize, sent.dtype)
+            requests.append(message.Irecv([_as_bytes(incoming[peer]), mpi.BYTE]))
+        self._await(partial(mpi.Request.Testall, requests))
         return incoming
 
     def route(self, records: np.ndarray, destinations: np.ndarray) -> np.ndarray:
@@ -102,15 +116,19 @@ class World:
             return records
         counts = np.bincount(destinations, minlength=self.size).astype(np.int64)
         arriving = np.empty_like(counts)
-        self.comm.Alltoall(counts, arriving)
+        self._await(self.comm.Ialltoall(counts, arriving).Test)
         ordered = records[np.argsort(destinations, kind="stable")]
         received = np.empty(arriving.sum(), records.dtype)
         record = self._mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
-        self.comm.Alltoallv(
-            [ordered.view(np.uint8), counts, record], [received.view(np.uint8), arriving, record]
-        )
+        buffers = [ordered.view(np.uint8), counts, record], [received.view(np.uint8), arriving, record]
+        self._await(self.comm.Ialltoallv(*buffers).Test)
         record.Free()
         return received
+
+
+def _as_bytes(data: np.ndarray) -> np.ndarray:
+    """Several times quicker than `view` for records."""
+    return np.ndarray(data.nbytes, np.uint8, data)
 
 
 @cache

@@ -32,20 +32,20 @@ def speed() -> None:
 def ranks() -> None:
     """Two ranks against one, 128³ flow: the median of three pairs."""
     model = workloads.flow(128)
-    pairs = [[measure(model, 5, 40, count)["nanoseconds"] for count in (1, 2)] for _ in range(3)]
+    pairs = [[measure(model, 3, 20, count)["nanoseconds"] for count in (1, 2)] for _ in range(3)]
     print("128³ flow, ns per site on 1 and 2 ranks:", *(f"{one:.1f}, {two:.1f};" for one, two in pairs))
     print(f"speed-up {statistics.median(one / two for one, two in pairs):.2f}")
 
 
 def size() -> None:
     """256³ against 100³, and peak memory on 1 and 8 ranks."""
-    small, large = measure(workloads.flow(100), 5, 40), measure(workloads.flow(256), 3, 9, write=True)
+    small, large = measure(workloads.flow(100), 1, 40), measure(workloads.flow(256), 1, 7, write=True)
     print(
         f"ns per site: 100³ {small['nanoseconds']:.1f}, 256³ {large['nanoseconds']:.1f}; "
         f"ratio {large['nanoseconds'] / small['nanoseconds']:.2f}"
     )
     print(f"peak memory, 256³, one rank: {large['memory'] / 256**3:.1f} bytes per site")
-    shared = measure(workloads.flow(256), 0, 3, 8, write=True)
+    shared = measure(workloads.flow(256, equilibration_steps=8), 0, 2, 8, write=True)
     print(f"the largest of 8 ranks: 1/{large['memory'] / shared['memory']:.1f} of that")
 
 
@@ -68,7 +68,7 @@ def traffic() -> None:
             f"{count} ranks of 48³: {found['messages']:.0f} messages, {found['bytes'] / 1e3:.0f} kB, "
             f"{found['reductions']:.1f} reductions"
         )
-    one, two = (measure(workloads.flow(128), 5, 40, count) for count in (1, 2))
+    one, two = (measure(workloads.flow(128), 3, 20, count) for count in (1, 2))
     border = max(two["seconds"] - one["seconds"] / 2, 0) / 128**2
     print(
         f"Projection for 1000³, from {one['nanoseconds']:.1f} ns per site and "
@@ -100,7 +100,7 @@ def drift() -> None:
 
 def large() -> None:
     """512³ with flow and dye on two ranks. Takes some minutes, so it runs only when named."""
-    found = measure(workloads.flow(512), 0, 5, 2, write=True)
+    found = measure(workloads.flow(512, equilibration_steps=8), 0, 3, 2, write=True)
     print(
         f"512³ on 2 ranks: start {found['start_up']:.0f} s, {found['seconds']:.2f} s per MCS, "
         f"a frame and a checkpoint {found['writing']:.0f} s, {found['memory'] / 2**30:.2f} GiB per rank"
