@@ -16,8 +16,8 @@ IMAGES = Path(__file__).parent.parent / "docs" / "images"
 PICTURES = {
     "dye_in_tube": (
         (3, 1),
-        (11, 5.6),
-        [(plots.plot_concentration, 0), (plots.plot_concentration, 0.5), (plots.plot_flow, 1)],
+        (7.5, 7.2),
+        [(plots.plot_concentration, 0), (plots.plot_concentration, 1), (plots.plot_flow, 1)],
     ),
     "cell_sorting": ((1, 3), (10, 3.4), [(plots.plot_cells, part) for part in (0, 0.07, 1)]),
     "plume": ((2, 1), (8, 5), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
