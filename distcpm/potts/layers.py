@@ -10,8 +10,9 @@ from distcpm.potts import neighbourhoods
 
 _THINNEST = 3
 _USUAL_THINNEST = 6
-# A body whose front and back move in different phases lags. Thickness x rounds sets by how much.
-_THICKNESS_TIMES_ROUNDS = 48
+# A body whose front and back move in different phases lags. Thickness x rounds sets by how much,
+# but layers thinner than a particle need more rounds than that.
+_THICKNESS_TIMES_ROUNDS, _THIN = 48, 4.5
 _SPAN_MARGIN = 3
 _NO_MARGIN = 8192
 
@@ -53,7 +54,8 @@ def plan_layers(model: Model) -> Layers:
     if model.lattice.periodic[model.slab_axis]:
         count -= count % 2
     count = max(count, 1)
-    rounds = potts.rounds or math.ceil(_THICKNESS_TIMES_ROUNDS * count / length)
+    thinness = max(1, _THIN * count / length)
+    rounds = potts.rounds or math.ceil(_THICKNESS_TIMES_ROUNDS * count / length * thinness)
     return Layers(
         bounds=np.arange(count + 1) * length // count,
         rounds=rounds,

@@ -23,7 +23,7 @@ MODELS = [
     pytest.param(everything([67, 30], [True, False]), id="2d"),
     pytest.param(box([30, 53, 12], True, **TISSUE), id="tissue along y", marks=many),
     pytest.param(
-        box([12, 40, 12], True, potts={"connected": False, "copy_order": 4, "contact_order": 4}, **TISSUE),
+        box([26, 40, 26], True, potts={"connected": False, "copy_order": 4, "contact_order": 4}, **TISSUE),
         id="pieces and long reach",
     ),
     pytest.param(
@@ -61,6 +61,7 @@ MODELS = [
 
 @pytest.mark.parametrize("model", MODELS)
 def test_many_ranks_give_the_bits_of_one(model):
+    model = {**model, "potts": {"rounds": 4, **model.get("potts", {})}}  # few, as each costs messages
     many_ranks = simulate(model)
     frames = [many_ranks.frame()]
     many_ranks.advance(30)
@@ -80,6 +81,7 @@ def test_a_cell_that_spans_three_ranks_moves_and_divides():
     model = box(
         [48, 18, 18],
         [True, False, False],
+        potts={"rounds": 4},
         fluid={"particle_volume": 27, "equilibration_steps": 5},
         types={"long": {"force": [0.3, 0, 0], "growth_rate": 5, "division_volume": 1050}},
         cells=[{"shape": "box", "type": "long", "min": [5, 6, 6], "max": [33, 12, 12]}],

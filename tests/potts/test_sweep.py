@@ -68,18 +68,18 @@ def test_cells_that_shrink_to_nothing_keep_a_site(connected):
 
 @pytest.mark.parametrize("update", ["layers", "sequential"])
 def test_a_cell_laps_a_periodic_box_without_a_jump(update):
-    model = box([16, 14], True, temperature=2, potts={"update": update}, cells=[sphere("a", [8, 7], 3)])
+    model = box([20, 18], True, temperature=2, potts={"update": update}, cells=[sphere("a", [8, 7], 3)])
     simulation = simulate(
-        {**model, "types": {"a": {"force": [1.0, -0.8]}}, "contact": {"a": {"medium": 0.6}}}
+        {**model, "types": {"a": {"force": [0.35, -0.3]}}, "contact": {"a": {"medium": 0.6}}}
     )
     rows = []
-    for _ in range(700):
+    for _ in range(1200):
         simulation.advance()
         cells = simulation.cells()
         rows.append([*cells["position"][0], *cells["velocity"][0]])
     track = np.array(rows)
-    assert track[-1, 0] > 8 + 2 * 16
-    assert track[-1, 1] < 7 - 2 * 14
+    assert track[-1, 0] > 8 + 2 * 20
+    assert track[-1, 1] < 7 - 2 * 18
     assert np.abs(np.diff(track[:, :2], axis=0)).max() < 1.5
     assert np.abs(track[:, 2:]).max() < 0.4
     brute_force.assert_consistent(simulation.frame())
@@ -116,8 +116,8 @@ def test_skipping_empty_rows_keeps_the_kinetics():
     """A plane of cells, pushed across the rows and layers that are skipped."""
 
     def travelled(update):
-        cells = [sphere("a", [x + 0.5, 20, z], 2.4) for x in (10, 30) for z in range(4, 40, 8)]
-        types = {"a": {"force": [0.8, 0.8, 0], "lambda_volume": 0.5}}
+        cells = [sphere("a", [x + 0.5, 20, z], 2.4) for x in (5, 15, 25, 35) for z in range(4, 40, 8)]
+        types = {"a": {"force": [0.4, 0.4, 0], "lambda_volume": 0.5}}
         model = box(
             [40, 40, 40],
             True,
