@@ -21,7 +21,7 @@ MODELS = [
     pytest.param(everything([53, 14, 13], [True, False, True]), id="periodic", marks=many),
     pytest.param(everything([50, 13, 14], [False, False, False]), id="closed", marks=many),
     pytest.param(everything([67, 30], [True, False]), id="2d"),
-    pytest.param(box([30, 53, 12], True, **TISSUE), id="tissue along y", marks=many),
+    pytest.param(box([30, 53, 26], True, **TISSUE), id="tissue along y", marks=many),
     pytest.param(
         box([26, 40, 26], True, potts={"connected": False, "copy_order": 4, "contact_order": 4}, **TISSUE),
         id="pieces and long reach",
