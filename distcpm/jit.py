@@ -22,9 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
 # allocate, and passing tuples of arrays to its helpers counts no references.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ENGINE_IMPORT = re.compile(
-    r"^from distcpm\.((?:potts|fluid|chemistry|parallel(?=\.spans))\.\S+) import", re.M
-)
+_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|fluid|chemistry)\.\S+) import", re.M)
 
 
 def kernel(function: Function) -> Function:

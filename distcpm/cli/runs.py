@@ -22,7 +22,7 @@ def first_run(_arguments: Namespace) -> None:
 
         picture = summary_picture(result)
         say(f"Picture: {folder / picture.absolute().relative_to(result.folder)}")
-    world().sleepy_barrier()
+    world().barrier()
     say(
         "\nTry next:\n"
         f"  {command_line('plot', folder)}    # more pictures and an animation\n"

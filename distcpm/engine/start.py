@@ -9,7 +9,7 @@ from distcpm.fluid.tessellation import Painter, tessellate
 from distcpm.model import Layout
 from distcpm.parallel.census import take_census
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.replicas import release_distant
+from distcpm.parallel.replicas import reduce_motion, release_distant
 from distcpm.potts.kinds import FIRST_WALL, FLUID
 from distcpm.potts.lattice import planes
 
@@ -39,7 +39,9 @@ def start(stepper: Stepper, layout: Layout) -> None:
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
         stepper.chemicals.start(stepper.seed)
-        stepper.share_bodies_and_forces()
+        replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
+        stepper.share_bodies_and_forces(replicas)
+        replicas.refresh(*domain.bodies.concentrations)
         release_distant(domain)
 
 
@@ -62,4 +64,4 @@ def _equilibrate(stepper: Stepper, steps: int) -> None:
         stepper.move(rules, stepper.window)
     rows = domain.bodies.rows[domain.bodies.reserved :]
     rows["velocity"] = rows["laps"] = 0
-    stepper.sweep.accepted[0] = 0
+    stepper.sweeper.sweep.accepted[0] = 0

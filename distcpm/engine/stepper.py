@@ -9,12 +9,11 @@ from distcpm.fluid.flow import Flow, applied_forces
 from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.phases import sweep_slabs
+from distcpm.parallel.phases import Sweeper
 from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
 from distcpm.parallel.world import World
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import Purpose, stream_for
-from distcpm.potts.sweep import new_sweep
 
 
 class Stepper:
@@ -24,7 +23,7 @@ class Stepper:
         assert model.seed is not None
         self.seed, self.drag, self.step, self.last_id = model.seed, drag, 0, 0
         self.domain = Domain(model, world)
-        self.sweep = new_sweep(self.domain.lattice, self.domain.layers)
+        self.sweeper = Sweeper(self.domain)
         self.graph = ContactGraph(self.domain)
         self.flow = Flow(self.domain, self.graph, drag) if model.fluid else None
         self.chemicals = Chemicals(self.domain, self.graph)
@@ -35,14 +34,12 @@ class Stepper:
 
     def advance(self) -> None:
         domain = self.domain
-        self.step += 1
         if domain.rules.forces and not self.flow:
             domain.bodies.rows["force"] = applied_forces(domain)
-        sweep_slabs(domain, domain.rules, self.sweep, stream_for(self.seed, Purpose.SWEEP, self.step))
+        replicas = self._sweep(domain.rules, self.window)
         if self._cells_grow:
             grow(domain)
-        reduce_motion(domain, self.window)
-        replicas = self.share_bodies_and_forces()
+        self.share_bodies_and_forces(replicas)
         if domain.model.chemicals:
             self.chemicals.advance(replicas, self.step)
             replicas.refresh(*domain.bodies.concentrations)
@@ -55,17 +52,19 @@ class Stepper:
 
     def move(self, rules: Rules, window: float) -> None:
         """A step with the forces as they are, and with no chemistry or life cycle."""
-        self.step += 1
-        sweep_slabs(self.domain, rules, self.sweep, stream_for(self.seed, Purpose.SWEEP, self.step))
-        reduce_motion(self.domain, window)
-        Replicas(self.domain, {})
+        self._sweep(rules, window).complete({})
         release_distant(self.domain)
 
-    def share_bodies_and_forces(self) -> Replicas:
+    def share_bodies_and_forces(self, replicas: Replicas) -> None:
         if not self.flow:
-            return Replicas(self.domain, {})
-        replicas = self.graph.rebuild()
+            replicas.complete({})
+            return
+        self.graph.rebuild(replicas)
         applied = applied_forces(self.domain)
         self.chemicals.add_chemotaxis(applied)
         self.flow.update_forces(replicas, applied, self.step)
-        return replicas
+
+    def _sweep(self, rules: Rules, window: float) -> Replicas:
+        self.step += 1
+        self.sweeper.run(rules, stream_for(self.seed, Purpose.SWEEP, self.step))
+        return reduce_motion(self.domain, window)

@@ -2,61 +2,71 @@
 
 import numpy as np
 
-from distcpm.fluid.faces import LINE, FaceTable, add_faces, reversed_sums
-from distcpm.jit import kernel
-from distcpm.potts.bits import count_bits, line_matches
-from distcpm.potts.bodies import find_slot
+from distcpm.fluid.faces import FaceTable, add_faces, filled_entries, reversed_sums
+from distcpm.jit import inline, kernel
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 
-# The ends are two bodies' ids, kinds and owners.
-BORDER_FACES = np.dtype([("sums", "i8"), ("id", "i4", 2), ("owner", "i4", 2), ("kind", "i4", 2)], align=True)
+# The ends are two bodies' ids, owners and kinds.
+BORDER_FACES = np.dtype([("sums", "i8"), ("id", "i4", 2), ("owner", "i2", 2), ("kind", "i2", 2)], align=True)
+
+
+@inline
+def _is_peer(owner: int, rank: int) -> bool:
+    return owner != rank and owner >= 0
 
 
 @kernel
 def export_faces(
-    rows: np.ndarray, table: FaceTable, rank: int, peer: int, out: np.ndarray, neighbours: np.ndarray
-) -> int:
-    """List the pairs with an end that the peer owns, and mark our own ends. The count may exceed the room."""
-    count = 0
-    for slot in range(len(rows)):
+    rows: np.ndarray,
+    border: np.ndarray,
+    table: FaceTable,
+    rank: int,
+    peer_numbers: np.ndarray,
+    neighbours: np.ndarray,
+    out: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """For each peer, list the pairs with an end that it owns, and mark our own ends.
+
+    Both ends of such a pair are among the `border` slots. Counts may exceed the room.
+    """
+    for slot in border:
         line = slot
         while line:
-            filled = LINE - count_bits(line_matches(table.partners, line * LINE, 0))
-            for entry in range(line * LINE, line * LINE + filled):
+            first, last = filled_entries(table, line)
+            for entry in range(first, last):
                 ends = (slot, table.partners[entry] & SLOT_MASK)
-                if rows[slot].owner != peer and rows[ends[1]].owner != peer:
-                    continue
-                record = out[min(count, len(out) - 1)]
-                record.sums = table.sums[entry]
-                for end in range(2):
-                    body = rows[ends[end]]
-                    record.id[end], record.owner[end], record.kind[end] = body.id, body.owner, body.kind
-                    neighbours[ends[end]] |= body.owner == rank
-                record.kind[1] = table.partners[entry] >> SLOT_BITS  # which may be PLACES
-                count += 1
+                owners = (rows[slot].owner, rows[ends[1]].owner)
+                for end in range(1 if owners[0] == owners[1] else 2):
+                    if not _is_peer(owners[end], rank):
+                        continue
+                    peer = peer_numbers[owners[end]]
+                    record = out[peer, min(counts[peer], out.shape[1] - 1)]
+                    record.sums = table.sums[entry]
+                    record.id[0], record.id[1] = rows[slot].id, rows[ends[1]].id
+                    record.owner[0], record.owner[1] = owners
+                    record.kind[0], record.kind[1] = rows[slot].kind, table.partners[entry] >> SLOT_BITS
+                    neighbours[peer, ends[1 - end]] |= owners[1 - end] == rank
+                    counts[peer] += 1
             line = table.further[line] & SLOT_MASK
-    return count
 
 
 @kernel
 def import_faces(
-    rows: np.ndarray,
-    index: np.ndarray,
     table: FaceTable,
     rank: int,
     records: np.ndarray,
+    slots: np.ndarray,
     peer_numbers: np.ndarray,
     neighbours: np.ndarray,
 ) -> None:
-    """Add the faces, whose bodies must have slots. Mark our own ends for the owners of the other ends."""
-    for record in records:
-        first = find_slot(rows, index, record.id[0])
-        second = find_slot(rows, index, record.id[1]) if record.id[1] > 0 else -record.id[1]
+    """Add the faces, whose ends have these slots. Mark our own ends for the owners of the other ends."""
+    for i in range(len(records)):
+        record = records[i]
         for end in range(2):
-            slot, other_owner = second if end else first, record.owner[1 - end]
-            rows[slot].owner = record.owner[end]
-            if record.owner[end] == rank and other_owner != rank and other_owner >= 0:
-                neighbours[peer_numbers[other_owner], slot] = True
-        word, partner = record.kind[0] << SLOT_BITS | first, record.kind[1] << SLOT_BITS | second
+            if _is_peer(record.owner[1 - end], rank):
+                neighbours[peer_numbers[record.owner[1 - end]], slots[2 * i + end]] = True
+        word = record.kind[0] << SLOT_BITS | slots[2 * i]
+        partner = record.kind[1] << SLOT_BITS | slots[2 * i + 1]
         sums = record.sums if word < partner else reversed_sums(record.sums)
         add_faces(table, min(word, partner), max(word, partner), sums)

@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from distcpm.fluid.faces import (
-    LINE,
     PLACES,
     SOLID_WORD,
     FaceTable,
     count_of,
     doubled_places_of,
+    filled_entries,
     height_of,
     normal_of,
 )
 from distcpm.jit import inline, kernel
-from distcpm.potts.bits import count_bits, line_matches
 from distcpm.potts.bodies import Body
 from distcpm.potts.energy.force import Vector
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
@@ -86,8 +85,8 @@ def list_edges(
     for slot in range(len(rows)):
         first, line = rows[slot], slot
         while line:
-            filled = LINE - count_bits(line_matches(table.partners, line * LINE, 0))
-            for entry in range(line * LINE, line * LINE + filled):
+            start, stop = filled_entries(table, line)
+            for entry in range(start, stop):
                 partner, sums = table.partners[entry], table.sums[entry]
                 second = rows[partner & SLOT_MASK]
                 if first.owner != rank and second.owner != rank:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distcpm.jit import inline, kernel
-from distcpm.potts.bits import line_matches, lowest_bit, runs_differ, word_at
+from distcpm.potts.bits import count_bits, line_matches, lowest_bit, runs_differ, word_at
 from distcpm.potts.bodies import aligned_zeros
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
@@ -76,6 +76,12 @@ def height_of(sums: int) -> float:
 def reversed_sums(sums: int) -> int:
     """The same faces, seen from the partner. For two bodies of one kind."""
     return 2 * ((sums + _HALF_COUNT) >> _COUNT_SHIFT << _COUNT_SHIFT) - sums
+
+
+@inline
+def filled_entries(table: FaceTable, line: int) -> tuple[int, int]:
+    """The first, and one past the last."""
+    return line * LINE, (line + 1) * LINE - count_bits(line_matches(table.partners, line * LINE, 0))
 
 
 @inline

@@ -18,14 +18,15 @@ class ContactGraph:
         self._table = new_face_table(0)
         self._spare_lines = 64
         self._fluid_room, self._solid_room = np.empty(1, FLUID_EDGE), np.empty(1, SOLID_EDGE)
-        self._border_room = 1
+        self._border_room = np.empty((0, 1), BORDER_FACES)
+        self._cell_edges: np.ndarray | None = None
         self.fluid_edges, self.solid_edges = self._fluid_room[:0], self._solid_room[:0]
 
-    def rebuild(self) -> Replicas:
+    def rebuild(self, replicas: Replicas) -> None:
         """Also brings the rows of all the edges' ends to this rank."""
         domain = self._domain
         self._scan()
-        replicas = Replicas(domain, self._exchange_border_faces() if domain.peers else {})
+        replicas.complete(self._exchange_border_faces(replicas.border) if domain.peers else {})
         while True:
             # Slots that were added since the scan have no faces, and no lines.
             rows = domain.bodies.rows[: self._scanned_slots]
@@ -37,15 +38,18 @@ class ContactGraph:
             self._fluid_room = np.empty(_with_slack(fluids), FLUID_EDGE)
             self._solid_room = np.empty(_with_slack(solids), SOLID_EDGE)
         self.fluid_edges, self.solid_edges = self._fluid_room[:fluids], self._solid_room[:solids]
-        return replicas
+        self._cell_edges = None
 
     def cell_edges(self) -> np.ndarray:
         """The edges from fluid particles to cells, in the order of their ids, so floats may be summed."""
-        rows, edges = self._domain.bodies.rows, self.solid_edges
-        edges = edges[
-            (rows["kind"][edges["first"]] == FLUID) & (edges["second"] >= self._domain.bodies.reserved)
-        ]
-        return edges[np.lexsort((rows["id"][edges["first"]], rows["id"][edges["second"]]))]
+        if self._cell_edges is None:
+            bodies, edges = self._domain.bodies, self.solid_edges
+            edges = edges[
+                (bodies.rows["kind"][edges["first"]] == FLUID) & (edges["second"] >= bodies.reserved)
+            ]
+            ids = bodies.rows["id"]
+            self._cell_edges = edges[np.lexsort((ids[edges["first"]], ids[edges["second"]]))]
+        return self._cell_edges
 
     def _scan(self) -> None:
         domain = self._domain
@@ -64,37 +68,37 @@ class ContactGraph:
         self._spare_lines = 2 * (len(self._table.further) - self._scanned_slots)
         return True
 
-    def _exchange_border_faces(self) -> dict[int, np.ndarray]:
-        """Returns, for each peer, our bodies that touch its own."""
+    def _exchange_border_faces(self, border: np.ndarray) -> dict[int, np.ndarray]:
+        """Returns, for each peer, marks on our bodies that touch its own."""
         domain, bodies, rank = self._domain, self._domain.bodies, self._domain.world.rank
         neighbours = np.zeros((len(domain.peers), len(bodies.rows)), bool)
-        outgoing = {
-            peer: self._export(peer, marks) for peer, marks in zip(domain.peers, neighbours, strict=True)
-        }
-        arrived = domain.world.exchange(outgoing).values()
-        for records in arrived:
-            bodies.slots_of(records["id"].ravel())
         peer_numbers = np.zeros(domain.world.size, np.int64)
         peer_numbers[domain.peers] = range(len(domain.peers))
+        exports = zip(domain.peers, self._export(border, peer_numbers, neighbours), strict=True)
+        arrived = [
+            (records, bodies.slots_of(records["id"].ravel()))
+            for records in domain.world.exchange(dict(exports)).values()
+        ]
         if len(bodies.rows) > self._scanned_slots:
             self._scan()
         while True:
-            for records in arrived:
-                import_faces(bodies.rows, bodies.index, self._table, rank, records, peer_numbers, neighbours)
+            for records, slots in arrived:
+                import_faces(self._table, rank, records, slots, peer_numbers, neighbours)
             if not self._ran_out_of_lines():
-                return {
-                    peer: np.flatnonzero(marks) for peer, marks in zip(domain.peers, neighbours, strict=True)
-                }
+                return dict(zip(domain.peers, neighbours, strict=True))
             self._scan()
 
-    def _export(self, peer: int, neighbours: np.ndarray) -> np.ndarray:
-        domain = self._domain
+    def _export(
+        self, border: np.ndarray, peer_numbers: np.ndarray, neighbours: np.ndarray
+    ) -> list[np.ndarray]:
+        rows, rank = self._domain.bodies.rows, self._domain.world.rank
         while True:
-            out = np.empty(self._border_room, BORDER_FACES)
-            count = export_faces(domain.bodies.rows, self._table, domain.world.rank, peer, out, neighbours)
-            if count <= len(out):
-                return out[:count]
-            self._border_room = _with_slack(count)
+            room, counts = self._border_room, np.zeros(len(neighbours), np.int64)
+            if len(room) == len(counts):
+                export_faces(rows, border, self._table, rank, peer_numbers, neighbours, room, counts)
+                if counts.max() <= room.shape[1]:
+                    return [records[:count] for records, count in zip(room, counts, strict=True)]
+            self._border_room = np.empty((len(counts), _with_slack(counts.max())), BORDER_FACES)
 
 
 def _with_slack(count: int) -> int:

@@ -10,11 +10,11 @@ import numpy as np
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
 from distcpm.parallel.replicas import list_owned
-from distcpm.parallel.spans import reaching
 from distcpm.potts.bodies import BODY
 from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
+from distcpm.potts.spans import reaching
 from distcpm.potts.tally import EDGE_LINKS, OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
 
 MEASURED = ("id", "volume", "surface", "offset", "anchor", "low", "high")

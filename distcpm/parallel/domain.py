@@ -10,6 +10,7 @@ from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, Kinds
 from distcpm.potts.lattice import new_lattice
 from distcpm.potts.layers import plan_layers
 from distcpm.potts.rules import new_rules
+from distcpm.potts.spans import Planes, longest_spans
 
 
 class Domain:
@@ -26,6 +27,11 @@ class Domain:
         self.bodies = Bodies(self._reserved_rows(), len(model.chemicals))
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
+        self.interior = (start, stop)  # planes that no body known to a peer can reach
+        self.untouched = (
+            start,
+            stop,
+        )  # a body within these planes neither reaches a peer nor touches its own
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
 
     def _reserved_rows(self) -> np.ndarray:
@@ -42,7 +48,7 @@ class Domain:
             rows["velocity"][FIRST_WALL + number] = self.axes.inward(wall.velocity)
         return rows
 
-    def held_planes(self, rank: int) -> tuple[int, int]:
+    def held_planes(self, rank: int) -> Planes:
         """A rank's slab with its halo, unwrapped."""
         start, stop = self.slabs[rank : rank + 2].tolist()
         return (start - self.layers.halo, stop + self.layers.halo) if stop > start else (0, 0)
@@ -51,15 +57,14 @@ class Domain:
         """Talk to the ranks near enough to share a body with this one, or to own its neighbour."""
         if self.world.size == 1:
             return
-        rows = self.bodies.rows
-        reach = self.world.max([(sign * rows[end][self.owned]).max(initial=0) for sign, end in _SPAN_ENDS])
+        below, above, length = map(int, self.world.max(longest_spans(self.bodies.rows, self.owned)))
         starts, stops, start, stop = self.slabs[:-1], self.slabs[1:], self.lattice.start, self.lattice.stop
         period = self.lattice.period[0]
         gaps = np.min(
             [np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0
         )
-        near = (gaps < reach.sum() + 2 * self.layers.halo) & (stops > starts) & (stop > start)
+        near = (gaps < below + above + 2 * self.layers.halo) & (stops > starts) & (stop > start)
         self.peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
-
-
-_SPAN_ENDS = ((-1, "low"), (1, "high"))
+        halo, margins = self.layers.halo, 2 * self.layers.span_margin
+        self.interior = (start + halo + length, stop - halo - length)
+        self.untouched = (start + max(halo, above + 1 - margins), stop - max(halo, below + 1 - margins))

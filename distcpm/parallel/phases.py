@@ -1,60 +1,59 @@
-"""The sweep of one MCS across ranks. After each phase, peers swap the changes that concern each other."""
+"""The sweep of one MCS across ranks. In each phase, peers swap the changes that concern each other."""
 
 import numpy as np
 
 from distcpm.jit import kernel
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.spans import reaches
 from distcpm.potts.bits import prefetch
-from distcpm.potts.bodies import find_slot, first_place
-from distcpm.potts.changes import CHANGE, apply_change
+from distcpm.potts.changes import apply_change, new_outbox
+from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, wrapped, write_site
 from distcpm.potts.rules import Rules
-from distcpm.potts.sweep import Sweep, run_phases
+from distcpm.potts.sweep import STAGES_PER_ROUND, new_sweep, run_stages
 
 _AHEAD = 12  # records, for prefetching
 
 
-def sweep_slabs(domain: Domain, rules: Rules, sweep: Sweep, stream: int) -> None:
-    lattice, bodies = domain.lattice, domain.bodies
-    if not domain.peers:
-        run_phases(lattice, bodies.rows, rules, sweep, stream, 0, 2 * sweep.rounds)
-        return
-    held = {peer: domain.held_planes(peer) for peer in domain.peers}
-    room = {peer: np.empty(len(sweep.log), CHANGE) for peer in domain.peers}
-    for phase in range(2 * sweep.rounds):
-        log = sweep.log[: run_phases(lattice, bodies.rows, rules, sweep, stream, phase, phase + 1)]
-        outgoing = {}
-        for peer, planes in held.items():
-            changes = room[peer]
-            outgoing[peer] = changes[: select_changes(bodies.rows, log, *planes, lattice.period[0], changes)]
-        for changes in domain.world.exchange(outgoing).values():
-            receive_changes(lattice, bodies.rows, bodies.index, changes)
+class Sweeper:
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self.sweep = new_sweep(domain.lattice, domain.layers)
+        self._address_outbox()
 
+    def run(self, rules: Rules, stream: int) -> None:
+        domain, bodies, sweep = self._domain, self._domain.bodies, self.sweep
+        if self._peers != domain.peers:
+            self._address_outbox()
+        outbox, stages = self._outbox, STAGES_PER_ROUND * sweep.rounds
+        arguments = domain.lattice, bodies.rows, rules, sweep, outbox, domain.interior, stream
+        if not domain.peers:
+            run_stages(*arguments, 0, stages)
+            return
+        for stage in range(0, stages, 2):
+            run_stages(*arguments, stage, stage + 1)
+            # The borders' changes travel while the interior is swept, so a peer may lag by that long.
+            arrivals = domain.world.begin_exchange(
+                {peer: outbox.changes[i, : outbox.counts[i]] for i, peer in enumerate(domain.peers)}
+            )
+            run_stages(*arguments, stage + 1, stage + 2)
+            for changes in arrivals().values():
+                receive_changes(domain.lattice, bodies.rows, bodies.index, changes)
 
-@kernel
-def select_changes(
-    rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, out: np.ndarray
-) -> int:
-    count = 0
-    for i in range(len(log)):
-        prefetch(rows, log[min(i + _AHEAD, len(log) - 1)].body)
-        body = rows[log[i].body & SLOT_MASK]
-        out[count] = log[i]
-        out[count].body = body.id
-        count += reaches(body, first, last, period)
-    return count
+    def _address_outbox(self) -> None:
+        self._peers = self._domain.peers
+        self._outbox = new_outbox(list(map(self._domain.held_planes, self._peers)), len(self.sweep.log))
 
 
 @kernel
 def receive_changes(lattice: Lattice, rows: np.ndarray, index: np.ndarray, changes: np.ndarray) -> None:
     """Update bodies and the halo. A lost site is medium until the gainer's record, which comes next."""
+    last = len(changes) - 1
     for i in range(len(changes)):
-        prefetch(index, first_place(index, changes[min(i + 2 * _AHEAD, len(changes) - 1)].body))
-        prefetch(rows, index[first_place(index, changes[min(i + _AHEAD, len(changes) - 1)].body)])
+        prefetch(index, first_place(index, changes[min(i + 2 * _AHEAD, last)].body))
+        prefetch(rows, index[first_place(index, changes[min(i + _AHEAD, last)].body)] & SLOT_MASK)
         change = changes[i]
-        slot = find_slot(rows, index, change.body)
+        slot = find_slot(index, change.body)
         body = rows[slot]
         apply_change(body, change, 1)
         plane = wrapped(body.anchor[0] + change.volume * change.offset[0], lattice.period[0])

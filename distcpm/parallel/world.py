@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,8 +12,9 @@ from distcpm.errors import InputError
 from distcpm.parallel.launch import communicator
 
 T = TypeVar("T")
-# Seconds of spinning, and then of each sleep between looks.
+# Seconds of spinning, and then of the first sleeps between looks.
 _USUAL_WAIT, _CROWDED_WAIT = (5e-3, 1e-4), (0.0, 5e-4)
+_LONGEST_NAP = 0.02  # naps grow with the wait, so a long one leaves the cores to the ranks that work
 
 
 class World:
@@ -35,10 +36,11 @@ class World:
 
     def _await(self, ready: Callable[[], T]) -> T:
         """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""
-        give_way = time.perf_counter() + self._patience
+        started = time.perf_counter()
         while not (result := ready()):
-            if time.perf_counter() > give_way:
-                time.sleep(self._nap)
+            waited = time.perf_counter() - started
+            if waited > self._patience:
+                time.sleep(min(max(self._nap, waited / 50), _LONGEST_NAP))
         return result
 
     def broadcast(self, value: T, root: int = 0) -> T:
@@ -62,13 +64,6 @@ class World:
     def barrier(self) -> None:
         if self.comm:
             self._await(self.comm.Ibarrier().Test)
-
-    def sleepy_barrier(self) -> None:
-        """A barrier for long waits: it leaves the cores to the ranks that still work."""
-        if self.comm:
-            request = self.comm.Ibarrier()
-            while not request.Test():
-                time.sleep(0.02)
 
     def on_this_node(self) -> tuple[int, int]:
         """This rank's place among the ranks that share its memory, and their number."""
@@ -94,21 +89,35 @@ class World:
 
     def exchange(self, outgoing: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
         """Swap one flat array with each peer. A peer names this rank too, and sends the same dtype."""
+        return self.begin_exchange(outgoing)()
+
+    def begin_exchange(self, outgoing: Mapping[int, np.ndarray]) -> Callable[[], dict[int, np.ndarray]]:
+        """`exchange`, whose result is waited for on calling what this returns.
+
+        Until then the arrays must not change, and no other exchange may begin.
+        """
         if not outgoing:
-            return {}
-        mpi = self._mpi
+            return dict
+        mpi, status = self._mpi, self._mpi.Status()
         payloads = {peer: _as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
-        requests = [self.comm.Isend([data, mpi.BYTE], peer) for peer, data in payloads.items()]
+        requests = [self.comm.Isend(data, peer) for peer, data in payloads.items()]
         self.messages_sent += len(requests)
         self.bytes_sent += sum(data.size for data in payloads.values())
         incoming = {}
-        status = mpi.Status()
-        for peer, sent in outgoing.items():
-            message = self._await(partial(self.comm.Improbe, peer, 0, status))
-            incoming[peer] = np.empty(status.Get_count(mpi.BYTE) // sent.itemsize, sent.dtype)
-            requests.append(message.Irecv([_as_bytes(incoming[peer]), mpi.BYTE]))
-        self._await(partial(mpi.Request.Testall, requests))
-        return incoming
+
+        def all_announced() -> bool:
+            for peer, sent in outgoing.items():
+                if peer not in incoming and (message := self.comm.Improbe(peer, 0, status)):
+                    incoming[peer] = np.empty(status.Get_count(mpi.BYTE) // sent.itemsize, sent.dtype)
+                    requests.append(message.Irecv(_as_bytes(incoming[peer])))
+            return len(incoming) == len(outgoing)
+
+        def finish() -> dict[int, np.ndarray]:
+            self._await(lambda: all_announced() and mpi.Request.Testall(requests))
+            return {peer: incoming[peer] for peer in outgoing}
+
+        all_announced()  # taking what has come already spares its sender a wait
+        return finish
 
     def route(self, records: np.ndarray, destinations: np.ndarray) -> np.ndarray:
         """Send each record to any rank; return those that arrive here. For set-up and rare events."""

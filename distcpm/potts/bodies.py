@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distcpm.errors import RunError
-from distcpm.jit import inline, kernel
+from distcpm.potts.index import admit_labels, new_index
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 
 Body = Any  # one record of BODY, inside a kernel
@@ -63,17 +63,23 @@ class Bodies:
         self.concentrations = np.zeros((chemicals, self.reserved))
         self.parcel = np.dtype([("body", BODY), ("concentration", "f8", (chemicals,))])
         self._raw_parcel = np.dtype([("body", _RAW), ("concentration", "f8", (chemicals,))])
-        self.reindex()
+        self._reindex()
 
     def clear(self) -> None:
         self.rows[self.reserved :].view(np.uint8)[:] = 0
         self.concentrations[:] = 0
-        self.reindex()
+        self._reindex()
 
-    def reindex(self) -> None:
-        """Call after freeing slots."""
-        self.index = np.zeros(1 << (2 * len(self.rows)).bit_length(), np.int32)
-        _index_all(self.rows, self.index)
+    def _reindex(self) -> None:
+        self.index, self._stale_entries = new_index(self.rows), 0
+        self._free = self.reserved + np.flatnonzero(self.rows["id"][self.reserved :] == 0)
+
+    def release(self, slots: np.ndarray) -> None:
+        self.rows["id"][slots] = 0
+        self._free = np.concatenate([slots, self._free])
+        self._stale_entries += len(slots)
+        if self._stale_entries > len(self.rows) // 2:
+            self._reindex()
 
     def reserve(self, capacity: int) -> None:
         if capacity <= len(self.rows):
@@ -88,18 +94,21 @@ class Bodies:
         self.rows = self._storage[:capacity]
         self.concentrations = np.zeros((len(old_concentrations), capacity))
         self.concentrations[:, : len(old_rows)] = old_concentrations
-        self.reindex()
+        self._reindex()
 
     def admit(self, labels: np.ndarray) -> None:
         """Turn int32 labels into slots, in place, giving a free slot to each id that is new here."""
-        done = 0
-        while (done := _admit(self.rows, self.index, self.reserved, labels, done)) < len(labels):
+        while True:
+            done, taken = admit_labels(self.rows, self.index, self._free, labels)
+            labels, self._free = labels[done:], self._free[taken:]
+            if not len(labels):
+                return
             self.reserve(len(self.rows) + len(self.rows) // 16 + 64)
 
     def slots_of(self, ids: np.ndarray) -> np.ndarray:
         slots = np.array(ids, np.int32)
         self.admit(slots)
-        return slots
+        return slots.astype(np.int64)
 
     def words(self) -> np.ndarray:
         """What the lattice holds for each slot."""
@@ -120,48 +129,3 @@ class Bodies:
 def centres(rows: np.ndarray) -> np.ndarray:
     """In the engine's axes, at the end of an MCS. Each lies inside the lattice."""
     return rows["anchor"] + (rows["fraction"] + 0.5)
-
-
-@inline
-def first_place(index: np.ndarray, body_id: int) -> int:
-    """Where the search for an id begins. Runs of eight ids, often neighbours, share a cache line."""
-    return (((body_id >> 3) * 2654435761 >> 8 << 3) + (body_id & 7)) & (len(index) - 1)
-
-
-@inline
-def _place_in_index(rows: np.ndarray, index: np.ndarray, body_id: int) -> int:
-    place = first_place(index, body_id)
-    while index[place] != 0 and rows[index[place]].id != body_id:
-        place = (place + 1) & (len(index) - 1)
-    return place
-
-
-@inline
-def find_slot(rows: np.ndarray, index: np.ndarray, body_id: int) -> int:
-    return index[_place_in_index(rows, index, body_id)]
-
-
-@kernel
-def _index_all(rows: np.ndarray, index: np.ndarray) -> None:
-    for slot in range(len(rows)):
-        if rows[slot].id > 0:
-            index[_place_in_index(rows, index, rows[slot].id)] = slot
-
-
-@kernel
-def _admit(rows: np.ndarray, index: np.ndarray, free: int, labels: np.ndarray, done: int) -> int:
-    """Returns how many labels are done; fewer than all if the table is full."""
-    for i in range(done, len(labels)):
-        if labels[i] <= 0:
-            labels[i] = -labels[i]
-            continue
-        place = _place_in_index(rows, index, labels[i])
-        if index[place] == 0:
-            while free < len(rows) and rows[free].id != 0:
-                free += 1
-            if free == len(rows):
-                return i
-            rows[free].id = labels[i]
-            index[place] = free
-        labels[i] = index[place]
-    return len(labels)

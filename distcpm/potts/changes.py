@@ -4,7 +4,7 @@ Layers of one colour run as if at the same moment, so each takes its changes bac
 and all are applied when the phase ends. Other ranks get the same records.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,23 @@ from distcpm.potts.bodies import Body
 from distcpm.potts.copy import Side, from_anchor
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, write_site
+from distcpm.potts.spans import Planes, lies_within, reaches
 
-CHANGE = np.dtype(
-    [
-        ("body", "i4"),  # a slot; between ranks, an id
-        ("volume", "i2"),
-        ("surface", "i2"),
-        ("offset", "i2", 3),
-        ("undone", "i2"),
-    ],
-    align=True,
-)
+# `body` is a slot; between ranks, an id.
+CHANGE = np.dtype([("body", "i4"), ("offset", "i2", 3), ("volume", "i1"), ("surface", "i1")], align=True)
+
+
+class Outbox(NamedTuple):
+    """For each peer, the changes of one phase to the bodies that it holds."""
+
+    planes: np.ndarray  # those that it holds
+    changes: np.ndarray
+    counts: np.ndarray
+
+
+def new_outbox(planes: list[Planes], room: int) -> Outbox:
+    changes = np.empty((len(planes), room), CHANGE)  # only the part in use takes memory
+    return Outbox(np.array(planes, np.int64).reshape(-1, 2), changes, np.zeros(len(planes), np.int64))
 
 
 @inline
@@ -35,20 +41,31 @@ def apply_change(body: Body, change: Any, sign: int) -> None:
 
 
 @inline
-def take_back(rows: np.ndarray, log: np.ndarray, first: int, last: int, low: int, high: int) -> None:
-    """Undo a layer's changes, except to bodies within the planes low to high, which no other layer sees."""
+def keep_exposed(rows: np.ndarray, log: np.ndarray, first: int, last: int, unseen: Planes) -> int:
+    """Drop the changes to bodies that lie within the unseen planes. Returns the new end of the log."""
+    kept = first
     for i in range(first, last):
-        change, body = log[i], rows[log[i].body & SLOT_MASK]
-        change.undone = (body.anchor[0] + body.low < low) | (body.anchor[0] + body.high >= high)
-        if change.undone:
-            apply_change(body, change, -1)
+        log[kept] = log[i]
+        kept += not lies_within(rows[log[i].body & SLOT_MASK], unseen)
+    return kept
 
 
 @inline
-def apply_again(rows: np.ndarray, log: np.ndarray, logged: int) -> None:
-    for i in range(logged):
-        if log[i].undone:
-            apply_change(rows[log[i].body & SLOT_MASK], log[i], 1)
+def apply_all(rows: np.ndarray, log: np.ndarray, first: int, last: int, sign: int) -> None:
+    for i in range(first, last):
+        apply_change(rows[log[i].body & SLOT_MASK], log[i], sign)
+
+
+@inline
+def post(rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, outbox: Outbox) -> None:
+    for peer in range(len(outbox.counts)):
+        count, held = outbox.counts[peer], (outbox.planes[peer, 0], outbox.planes[peer, 1])
+        for i in range(first, last):
+            body = rows[log[i].body & SLOT_MASK]
+            outbox.changes[peer, count] = log[i]
+            outbox.changes[peer, count].body = body.id
+            count += reaches(body, held, period)
+        outbox.counts[peer] = count
 
 
 @inline

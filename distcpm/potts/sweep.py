@@ -6,14 +6,16 @@ import numpy as np
 
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
-from distcpm.potts.changes import CHANGE, apply_again, take_back
+from distcpm.potts.changes import CHANGE, Outbox, apply_all, keep_exposed, post
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, wrapped
 from distcpm.potts.layers import Layers
 from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
+from distcpm.potts.spans import Planes
 from distcpm.potts.streams import draw, scramble, uniform
 
+STAGES_PER_ROUND = 4  # each colour's layers at the borders, then those in the interior
 _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
@@ -34,6 +36,7 @@ class Sweep(NamedTuple):
     bits: np.ndarray
     candidates: np.ndarray
     log: np.ndarray
+    logged: np.ndarray  # one counter
     accepted: np.ndarray  # one counter
 
 
@@ -58,6 +61,7 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         bits=np.zeros(_BATCH, np.int64),
         candidates=np.zeros(_BATCH + 1, np.uint32),
         log=np.empty(2 * most_attempts + 2, CHANGE),  # only the part in use takes memory
+        logged=np.zeros(1, np.int64),
         accepted=np.zeros(1, np.int64),
     )
 
@@ -183,24 +187,51 @@ def _strip(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int, st
     return Box((start, first, 0), (stop - start, last - first, lattice.size[2]))
 
 
+@inline
+def _unseen_planes(lattice: Lattice, sweep: Sweep, start: int, stop: int, shared: bool) -> Planes:
+    """Those round a layer that neither another layer of its colour nor another rank can see."""
+    first, last = start - sweep.thinnest, stop + sweep.thinnest
+    if shared:
+        return max(first, lattice.start + lattice.halo[0]), min(last, lattice.stop - lattice.halo[0])
+    return first, last
+
+
 @kernel
-def run_phases(
-    lattice: Lattice, rows: np.ndarray, rules: Rules, sweep: Sweep, stream: int, first: int, last: int
-) -> int:
-    """Run some of an MCS's 2 x rounds phases. Returns the length of the last one's log."""
-    logged = 0
-    strips = max(1, lattice.size[1] // sweep.strip_rows)
-    for phase in range(first, last):
-        turn = phase >> 1
+def run_stages(
+    lattice: Lattice,
+    rows: np.ndarray,
+    rules: Rules,
+    sweep: Sweep,
+    outbox: Outbox,
+    interior: Planes,
+    stream: int,
+    first: int,
+    last: int,
+) -> None:
+    """Run some of an MCS's stages. No body that lies partly in the `interior` may be known to a peer."""
+    strips, logged = max(1, lattice.size[1] // sweep.strip_rows), sweep.logged[0]
+    for stage in range(first, last):
+        turn, phase, at_borders = stage >> 2, stage >> 1, stage & 1 == 0
+        if at_borders:
+            logged = 0
+            for peer in range(len(outbox.counts)):
+                outbox.counts[peer] = 0
         order = draw(stream, -1 - turn)
-        logged = 0
         for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
+            start, stop = sweep.bounds[layer], sweep.bounds[layer + 1]
+            if at_borders == (interior[0] <= start and stop <= interior[1]):
+                continue
             layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
+            unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
             for i in range(strips):
-                strip = i if layer_stream & 1 else strips - 1 - i
-                box = _strip(lattice, sweep, sweep.bounds[layer], sweep.bounds[layer + 1], strip, strips)
-                logged = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
-            unseen = sweep.bounds[layer] - sweep.thinnest, sweep.bounds[layer + 1] + sweep.thinnest
-            take_back(rows, sweep.log, before, logged, unseen[0], unseen[1])
-        apply_again(rows, sweep.log, logged)
-    return logged
+                box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i, strips)
+                end = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
+                # Strip by strip, while the bodies' rows are still in the cache.
+                end = keep_exposed(rows, sweep.log, logged, end, unseen)
+                if at_borders:
+                    post(rows, sweep.log, logged, end, lattice.period[0], outbox)
+                logged = end
+            apply_all(rows, sweep.log, before, logged, -1)
+        if not at_borders:
+            apply_all(rows, sweep.log, 0, logged, 1)
+    sweep.logged[0] = logged

@@ -54,7 +54,7 @@ def validate(cases: Sequence[str], quick: bool, out: Path) -> bool:
             outcome = CASES[name].judge(results)
             report.add(name, outcome, records)
             say("\n".join(f"  {check}" for check in outcome.checks))
-        ranks.sleepy_barrier()
+        ranks.barrier()
         on_first_rank(ranks, out, report.write)
     say(f"{report.verdict} The report is {report.page}")
     return ranks.broadcast(report.passed)

@@ -73,7 +73,7 @@ def test_many_ranks_give_the_bits_of_one(model):
         assert_same_frames(frames[1], one.frame())
         assert_consistent(frames[1])
         assert (frames[0].ids != frames[1].ids).any()
-    world().sleepy_barrier()
+    world().barrier()
 
 
 @many
@@ -95,7 +95,7 @@ def test_a_cell_that_spans_three_ranks_moves_and_divides():
     if world().rank == 0:
         assert_same_frames(frame, simulate(model, 25, _world=World()).frame())
         assert_consistent(frame)
-    world().sleepy_barrier()
+    world().barrier()
 
 
 def steer(simulation):

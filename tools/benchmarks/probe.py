@@ -49,7 +49,7 @@ def _time_parts(seconds: Counter[str]) -> None:
         return call
 
     for part, home, name in [
-        ("sweep", stepper, "sweep_slabs"),
+        ("sweep", stepper.Sweeper, "run"),
         ("motion", stepper, "reduce_motion"),
         ("graph", ContactGraph, "rebuild"),
         ("forces", Flow, "update_forces"),
@@ -80,7 +80,7 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
     start_up = time.time() - launched
     simulation.advance(settle)
 
-    world, sweep, parts = simulation.world, simulation._stepper.sweep, Counter[str]()
+    world, sweep, parts = simulation.world, simulation._stepper.sweeper.sweep, Counter[str]()
     world.messages_sent = world.bytes_sent = world.reductions = sweep.accepted[0] = 0
     _time_parts(parts)
     times = []

@@ -66,7 +66,7 @@ class Laboratory:
         mine = {
             each: _perform(each) for each, rank in zip(new, ranks, strict=True) if rank == self._world.rank
         }
-        self._world.sleepy_barrier()
+        self._world.barrier()
         for share in self._world.allgather(mine):
             self._records.update(share)
         return [self._records[each] for each in experiments]
