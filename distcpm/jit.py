@@ -38,6 +38,21 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
 
 
+def repeated(function: Function) -> Function:
+    """A kernel, for many calls whose arguments keep their types. Only the first call checks them."""
+    dispatcher: Any = function
+    target = dispatcher
+
+    def call(*arguments: Any) -> Any:
+        nonlocal target
+        result = target(*arguments)
+        if target is dispatcher and len(getattr(dispatcher, "overloads", ())) == 1:
+            target = next(iter(dispatcher.overloads.values())).entry_point
+        return result
+
+    return cast(Function, call)
+
+
 def is_compiled(function: Any) -> bool:
     """Whether a kernel's machine code is in the cache."""
     return bool(numba.config.DISABLE_JIT) or Path(function._cache._cache_file._index_path).exists()

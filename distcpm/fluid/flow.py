@@ -14,7 +14,8 @@ def applied_forces(domain: Domain) -> np.ndarray:
     """By slot: the fluid's body force and each cell's own, times its target volume."""
     rows, fluid = domain.bodies.rows, domain.model.fluid
     per_site = domain.axes.inward(fluid.force) if fluid else np.zeros(3)
-    return (rows["own_force"] + per_site if domain.model.types else per_site) * rows["target_volume"][:, None]
+    volumes = rows["target_volume"].copy()  # read once, not once per axis
+    return (rows["own_force"] + per_site if domain.model.types else per_site) * volumes[:, None]
 
 
 class Flow:

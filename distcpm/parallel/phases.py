@@ -2,68 +2,84 @@
 
 import numpy as np
 
-from distcpm.jit import kernel
+from distcpm.jit import inline, kernel, repeated
+from distcpm.parallel.channel import Channel
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bits import prefetch
-from distcpm.potts.changes import apply_change, new_outbox
+from distcpm.potts.changes import CHANGE, Outbox, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, wrapped, write_site
+from distcpm.potts.lattice import Lattice, index_of, wrapped, write_site
 from distcpm.potts.rules import Rules
-from distcpm.potts.sweep import STAGES_PER_ROUND, new_sweep, run_stages
+from distcpm.potts.sweep import STAGES_PER_ROUND, most_changes, new_sweep, run_stages
 
-_AHEAD = 12  # records, for prefetching
+_AHEAD = 16  # records, for prefetching
 
 
 class Sweeper:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.sweep = new_sweep(domain.lattice, domain.layers)
-        self._address_outbox()
+        self._connect()
 
     def run(self, rules: Rules, stream: int) -> None:
-        domain, bodies, sweep = self._domain, self._domain.bodies, self.sweep
-        if self._peers != domain.peers:
-            self._address_outbox()
-        outbox, stages = self._outbox, STAGES_PER_ROUND * sweep.rounds
-        arguments = domain.lattice, bodies.rows, rules, sweep, outbox, domain.interior, stream
+        domain, bodies = self._domain, self._domain.bodies
+        if self._channel.peers != domain.peers:
+            self._connect()
+        channel, stages = self._channel, STAGES_PER_ROUND * self.sweep.rounds
+        arguments = domain.lattice, bodies.rows, rules, self.sweep, self._outbox, domain.interior, stream
         if not domain.peers:
             run_stages(*arguments, 0, stages)
             return
+        sweep, receive = repeated(run_stages), repeated(receive_changes)
         for stage in range(0, stages, 2):
-            run_stages(*arguments, stage, stage + 1)
+            sweep(*arguments, stage, stage + 1)
             # The borders' changes travel while the interior is swept, so a peer may lag by that long.
-            arrivals = domain.world.begin_exchange(
-                {peer: outbox.changes[i, : outbox.counts[i]] for i, peer in enumerate(domain.peers)}
-            )
-            run_stages(*arguments, stage + 1, stage + 2)
-            for changes in arrivals().values():
-                receive_changes(domain.lattice, bodies.rows, bodies.index, changes)
+            channel.send(self._outbox.counts.tolist())
+            sweep(*arguments, stage + 1, stage + 2)
+            for changes, count in channel.receive():
+                receive(domain.lattice, bodies.rows, bodies.index, changes, count)
 
-    def _address_outbox(self) -> None:
-        self._peers = self._domain.peers
-        self._outbox = new_outbox(list(map(self._domain.held_planes, self._peers)), len(self.sweep.log))
+    def _connect(self) -> None:
+        domain = self._domain
+        room = most_changes(domain.lattice, domain.layers, int(np.diff(domain.slabs).max()))
+        self._channel = Channel(domain.world, domain.peers, CHANGE, room)
+        planes = np.array([domain.held_planes(peer) for peer in domain.peers], np.int64).reshape(-1, 2)
+        self._outbox = Outbox(planes, self._channel.outgoing, np.zeros(len(planes), np.int64))
+
+
+@inline
+def _update_bodies(lattice: Lattice, rows: np.ndarray, changes: np.ndarray, count: int) -> int:
+    """Moves the changes that lie in the halo to the front, with their places for offsets, and counts them."""
+    in_halo = 0
+    for i in range(count):
+        prefetch(rows, changes[min(i + _AHEAD, count - 1)].body)
+        body = rows[changes[i].body & SLOT_MASK]
+        apply_change(body, changes[i], 1)
+        changes[in_halo] = changes[i]
+        change = changes[in_halo]
+        for axis in range(3):
+            place = body.anchor[axis] + change.volume * change.offset[axis]
+            change.offset[axis] = wrapped(place, lattice.period[axis])
+        change.body = body.kind << SLOT_BITS | change.body if change.volume > 0 else 0
+        below, above = lattice.start - 1 - change.offset[0], change.offset[0] - lattice.stop
+        in_halo += min(wrapped(below, lattice.size[0]), wrapped(above, lattice.size[0])) < lattice.halo[0]
+    return in_halo
 
 
 @kernel
-def receive_changes(lattice: Lattice, rows: np.ndarray, index: np.ndarray, changes: np.ndarray) -> None:
-    """Update bodies and the halo. A lost site is medium until the gainer's record, which comes next."""
-    last = len(changes) - 1
-    for i in range(len(changes)):
-        prefetch(index, first_place(index, changes[min(i + 2 * _AHEAD, last)].body))
-        prefetch(rows, index[first_place(index, changes[min(i + _AHEAD, last)].body)] & SLOT_MASK)
-        change = changes[i]
-        slot = find_slot(index, change.body)
-        body = rows[slot]
-        apply_change(body, change, 1)
-        plane = wrapped(body.anchor[0] + change.volume * change.offset[0], lattice.period[0])
-        below, above = lattice.start - 1 - plane, plane - lattice.stop
-        if min(wrapped(below, lattice.size[0]), wrapped(above, lattice.size[0])) >= lattice.halo[0]:
-            continue
-        write_site(
-            lattice,
-            plane,
-            wrapped(body.anchor[1] + change.volume * change.offset[1], lattice.period[1]),
-            wrapped(body.anchor[2] + change.volume * change.offset[2], lattice.period[2]),
-            body.kind << SLOT_BITS | slot if change.volume > 0 else 0,
-        )
+def receive_changes(
+    lattice: Lattice, rows: np.ndarray, index: np.ndarray, changes: np.ndarray, count: int
+) -> None:
+    """Update bodies and the halo, in passes whose cache misses overlap. Overwrites the changes."""
+    for i in range(count):
+        prefetch(index, first_place(index, changes[min(i + _AHEAD, count - 1)].body))
+        changes[i].body = find_slot(index, changes[i].body)
+    in_halo = _update_bodies(lattice, rows, changes, count)
+    for i in range(in_halo):
+        a, b, c = changes[min(i + _AHEAD, in_halo - 1)].offset
+        a = wrapped(a - lattice.start + lattice.halo[0], lattice.period[0]) + lattice.start - lattice.halo[0]
+        prefetch(lattice.sites, index_of(lattice, a, b, c))
+        # A lost site is medium until the gainer's record, which comes next.
+        place = changes[i].offset
+        write_site(lattice, place[0], place[1], place[2], changes[i].body & 0xFFFFFFFF)

@@ -59,7 +59,7 @@ class Replicas:
         """
         domain, bodies = self._domain, self._domain.bodies
         spans = {peer: _spans(bodies.rows, slots, forget=False) for peer, slots in self._sent.items()}
-        arriving_spans, parcels = domain.world.begin_exchange(spans), {}
+        parcels = {}
         for peer, known in self._sent.items():
             reach = reaching(bodies.rows, self.border, domain.held_planes(peer), domain.lattice.period[0])
             wanted = neighbours[peer] if neighbours else np.zeros(len(bodies.rows), bool)
@@ -67,7 +67,7 @@ class Replicas:
             wanted[known] = False
             new = np.flatnonzero(wanted)
             parcels[peer], self._sent[peer] = bodies.pack(new), np.concatenate([known, new])
-        for peer, whole in arriving_spans().items():
+        for peer, whole in domain.world.exchange(spans).items():
             _widen_spans(bodies.rows, self._received[peer], whole)
         for peer, arrived in domain.world.exchange(parcels).items():
             new = bodies.slots_of(arrived["body"]["id"])

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,11 +30,11 @@ class World:
         if comm:
             from mpi4py import MPI
 
-            self._mpi = MPI
+            self.mpi = MPI
             crowded = self.on_this_node()[1] > (os.cpu_count() or 1)
             self._patience, self._nap = _CROWDED_WAIT if crowded else _USUAL_WAIT
 
-    def _await(self, ready: Callable[[], T]) -> T:
+    def wait_until(self, ready: Callable[[], T]) -> T:
         """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""
         started = time.perf_counter()
         while not (result := ready()):
@@ -63,13 +63,13 @@ class World:
 
     def barrier(self) -> None:
         if self.comm:
-            self._await(self.comm.Ibarrier().Test)
+            self.wait_until(self.comm.Ibarrier().Test)
 
     def on_this_node(self) -> tuple[int, int]:
         """This rank's place among the ranks that share its memory, and their number."""
         if not self.comm:
             return 0, 1
-        node = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
+        node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         place = node.rank, node.size
         node.Free()
         return place
@@ -84,40 +84,28 @@ class World:
     def _reduce(self, values: np.ndarray, operation: str) -> np.ndarray:
         if self.comm:
             self.reductions += 1
-            self._await(self.comm.Iallreduce(self._mpi.IN_PLACE, values, getattr(self._mpi, operation)).Test)
+            self.wait_until(
+                self.comm.Iallreduce(self.mpi.IN_PLACE, values, getattr(self.mpi, operation)).Test
+            )
         return values
 
     def exchange(self, outgoing: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
         """Swap one flat array with each peer. A peer names this rank too, and sends the same dtype."""
-        return self.begin_exchange(outgoing)()
-
-    def begin_exchange(self, outgoing: Mapping[int, np.ndarray]) -> Callable[[], dict[int, np.ndarray]]:
-        """`exchange`, whose result is waited for on calling what this returns.
-
-        Until then the arrays must not change, and no other exchange may begin.
-        """
         if not outgoing:
-            return dict
-        mpi, status = self._mpi, self._mpi.Status()
-        payloads = {peer: _as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
+            return {}
+        mpi = self.mpi
+        payloads = {peer: as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
         requests = [self.comm.Isend(data, peer) for peer, data in payloads.items()]
         self.messages_sent += len(requests)
         self.bytes_sent += sum(data.size for data in payloads.values())
         incoming = {}
-
-        def all_announced() -> bool:
-            for peer, sent in outgoing.items():
-                if peer not in incoming and (message := self.comm.Improbe(peer, 0, status)):
-                    incoming[peer] = np.empty(status.Get_count(mpi.BYTE) // sent.itemsize, sent.dtype)
-                    requests.append(message.Irecv(_as_bytes(incoming[peer])))
-            return len(incoming) == len(outgoing)
-
-        def finish() -> dict[int, np.ndarray]:
-            self._await(lambda: all_announced() and mpi.Request.Testall(requests))
-            return {peer: incoming[peer] for peer in outgoing}
-
-        all_announced()  # taking what has come already spares its sender a wait
-        return finish
+        status = mpi.Status()
+        for peer, sent in outgoing.items():
+            message = self.wait_until(partial(self.comm.Improbe, peer, 0, status))
+            incoming[peer] = np.empty(status.Get_count() // sent.itemsize, sent.dtype)
+            requests.append(message.Irecv(as_bytes(incoming[peer])))
+        self.wait_until(partial(mpi.Request.Testall, requests))
+        return incoming
 
     def route(self, records: np.ndarray, destinations: np.ndarray) -> np.ndarray:
         """Send each record to any rank; return those that arrive here. For set-up and rare events."""
@@ -125,17 +113,17 @@ class World:
             return records
         counts = np.bincount(destinations, minlength=self.size).astype(np.int64)
         arriving = np.empty_like(counts)
-        self._await(self.comm.Ialltoall(counts, arriving).Test)
+        self.wait_until(self.comm.Ialltoall(counts, arriving).Test)
         ordered = records[np.argsort(destinations, kind="stable")]
         received = np.empty(arriving.sum(), records.dtype)
-        record = self._mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
+        record = self.mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
         buffers = [ordered.view(np.uint8), counts, record], [received.view(np.uint8), arriving, record]
-        self._await(self.comm.Ialltoallv(*buffers).Test)
+        self.wait_until(self.comm.Ialltoallv(*buffers).Test)
         record.Free()
         return received
 
 
-def _as_bytes(data: np.ndarray) -> np.ndarray:
+def as_bytes(data: np.ndarray) -> np.ndarray:
     """Several times quicker than `view` for records."""
     return np.ndarray(data.nbytes, np.uint8, data)
 

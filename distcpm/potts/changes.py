@@ -27,11 +27,6 @@ class Outbox(NamedTuple):
     counts: np.ndarray
 
 
-def new_outbox(planes: list[Planes], room: int) -> Outbox:
-    changes = np.empty((len(planes), room), CHANGE)  # only the part in use takes memory
-    return Outbox(np.array(planes, np.int64).reshape(-1, 2), changes, np.zeros(len(planes), np.int64))
-
-
 @inline
 def apply_change(body: Body, change: Any, sign: int) -> None:
     body.volume += sign * change.volume

@@ -45,10 +45,14 @@ class Box(NamedTuple):
     extent: Triple
 
 
+def most_changes(lattice: Lattice, layers: Layers, planes: int) -> int:
+    """The room for the changes of one phase, in a slab of so many planes."""
+    attempts = planes * lattice.size[1] * (lattice.size[2] / layers.rounds + 1)
+    return 2 if layers.sequential else 2 * int(attempts) + 2
+
+
 def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
     bounds = layers.bounds[(layers.bounds >= lattice.start) & (layers.bounds <= lattice.stop)]
-    sites = (lattice.stop - lattice.start) * lattice.size[1] * lattice.size[2]
-    most_attempts = 0 if layers.sequential else sites // layers.rounds + len(bounds) * lattice.size[1]
     return Sweep(
         bounds=bounds,
         first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
@@ -60,7 +64,9 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         sites=np.zeros(_BATCH, np.int64),
         bits=np.zeros(_BATCH, np.int64),
         candidates=np.zeros(_BATCH + 1, np.uint32),
-        log=np.empty(2 * most_attempts + 2, CHANGE),  # only the part in use takes memory
+        log=np.empty(
+            most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE
+        ),  # only the part in use takes memory
         logged=np.zeros(1, np.int64),
         accepted=np.zeros(1, np.int64),
     )
