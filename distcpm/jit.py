@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
 # allocate, and passing tuples of arrays to its helpers counts no references.
 _FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|fluid|chemistry)\.\S+) import", re.M)
+_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|parallel|fluid|chemistry)\.\S+) import", re.M)
 
 
 def kernel(function: Function) -> Function:
@@ -36,21 +36,6 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
-
-
-def repeated(function: Function) -> Function:
-    """A kernel, for many calls whose arguments keep their types. Only the first call checks them."""
-    dispatcher: Any = function
-    target = dispatcher
-
-    def call(*arguments: Any) -> Any:
-        nonlocal target
-        result = target(*arguments)
-        if target is dispatcher and len(getattr(dispatcher, "overloads", ())) == 1:
-            target = next(iter(dispatcher.overloads.values())).entry_point
-        return result
-
-    return cast(Function, call)
 
 
 def is_compiled(function: Any) -> bool:

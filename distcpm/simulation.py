@@ -22,8 +22,8 @@ from distcpm.model import Layout, Model, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.frame import Frame
 from distcpm.output.records import SavedState, Snapshot
+from distcpm.parallel.phases import run_phases
 from distcpm.parallel.world import World, world
-from distcpm.potts.sweep import run_stages
 from distcpm.resolve import advice, require_feasible, resolve
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Simulation:
 
     def _prepare(self, model: Model, ranks: World, drag: float | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
-        if ranks.rank == 0 and not is_compiled(run_stages):
+        if ranks.rank == 0 and not is_compiled(run_phases):
             _log.info("Compiling for this machine. It takes about half a minute, once.")
         self.model, self.world = model, ranks
         self.folder: Path | None = None

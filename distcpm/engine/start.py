@@ -41,7 +41,7 @@ def start(stepper: Stepper, layout: Layout) -> None:
         stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
-        replicas.refresh(*domain.bodies.concentrations)
+        replicas.refresh(domain.bodies.concentrations)
         release_distant(domain)
 
 

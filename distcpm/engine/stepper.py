@@ -42,7 +42,7 @@ class Stepper:
         self.share_bodies_and_forces(replicas)
         if domain.model.chemicals:
             self.chemicals.advance(replicas, self.step)
-            replicas.refresh(*domain.bodies.concentrations)
+            replicas.refresh(domain.bodies.concentrations)
         release_distant(domain)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)

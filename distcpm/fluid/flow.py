@@ -28,6 +28,5 @@ class Flow:
     def update_forces(self, replicas: Replicas, applied: np.ndarray, step: int) -> None:
         """Set the forces for the next sweep."""
         self._forces.update(applied)
-        rows = self._domain.bodies.rows
-        replicas.refresh(rows["force"], *(rows[name] for name in self._forces.state))
+        replicas.refresh_fields("force", *self._forces.state)
         self._health.check(step, self._forces.saturated)

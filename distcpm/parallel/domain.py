@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.model import Model
+from distcpm.parallel.link import new_link
 from distcpm.parallel.world import World
 from distcpm.potts.axes import Axes
 from distcpm.potts.bodies import BODY, Bodies
@@ -27,6 +28,7 @@ class Domain:
         self.bodies = Bodies(self._reserved_rows(), len(model.chemicals))
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
+        self.link = new_link(world, [])
         self.interior = (start, stop)  # planes that no body known to a peer can reach
         self.untouched = (
             start,
@@ -64,7 +66,9 @@ class Domain:
             [np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0
         )
         near = (gaps < below + above + 2 * self.layers.halo) & (stops > starts) & (stop > start)
-        self.peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
+        peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
+        if peers != self.peers:
+            self.peers, self.link = peers, new_link(self.world, peers)
         halo, margins = self.layers.halo, 2 * self.layers.span_margin
         self.interior = (start + halo + length, stop - halo - length)
         self.untouched = (start + max(halo, above + 1 - margins), stop - max(halo, below + 1 - margins))

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from distcpm.jit import inline, kernel, repeated
-from distcpm.parallel.channel import Channel
+from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.link import Link, begin_swap, finish_swap
 from distcpm.potts.bits import prefetch
-from distcpm.potts.changes import CHANGE, Outbox, apply_change
+from distcpm.potts.changes import CHANGE, Outbox, apply_all, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, wrapped, write_site
 from distcpm.potts.rules import Rules
-from distcpm.potts.sweep import STAGES_PER_ROUND, most_changes, new_sweep, run_stages
+from distcpm.potts.spans import Planes
+from distcpm.potts.sweep import Sweep, most_changes, new_sweep, sweep_layers
 
 _AHEAD = 16  # records, for prefetching
 
@@ -20,32 +21,51 @@ class Sweeper:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.sweep = new_sweep(domain.lattice, domain.layers)
-        self._connect()
+        self._make_room()
 
     def run(self, rules: Rules, stream: int) -> None:
         domain, bodies = self._domain, self._domain.bodies
-        if self._channel.peers != domain.peers:
-            self._connect()
-        channel, stages = self._channel, STAGES_PER_ROUND * self.sweep.rounds
-        arguments = domain.lattice, bodies.rows, rules, self.sweep, self._outbox, domain.interior, stream
-        if not domain.peers:
-            run_stages(*arguments, 0, stages)
-            return
-        sweep, receive = repeated(run_stages), repeated(receive_changes)
-        for stage in range(0, stages, 2):
-            sweep(*arguments, stage, stage + 1)
-            # The borders' changes travel while the interior is swept, so a peer may lag by that long.
-            channel.send(self._outbox.counts.tolist())
-            sweep(*arguments, stage + 1, stage + 2)
-            for changes, count in channel.receive():
-                receive(domain.lattice, bodies.rows, bodies.index, changes, count)
+        if self._peers != domain.peers:
+            self._make_room()
+        post = domain.link, self._outbox, self._inbox, domain.interior
+        run_phases(domain.lattice, bodies.rows, bodies.index, rules, self.sweep, *post, stream)
 
-    def _connect(self) -> None:
-        domain = self._domain
+    def _make_room(self) -> None:
+        """For the most changes that could be. Only the part in use takes memory."""
+        domain, self._peers = self._domain, self._domain.peers
         room = most_changes(domain.lattice, domain.layers, int(np.diff(domain.slabs).max()))
-        self._channel = Channel(domain.world, domain.peers, CHANGE, room)
+        outgoing, self._inbox = (np.empty((len(domain.peers), room), CHANGE) for _ in range(2))
         planes = np.array([domain.held_planes(peer) for peer in domain.peers], np.int64).reshape(-1, 2)
-        self._outbox = Outbox(planes, self._channel.outgoing, np.zeros(len(planes), np.int64))
+        self._outbox = Outbox(planes, outgoing, np.zeros(len(planes), np.int64))
+
+
+@kernel
+def run_phases(
+    lattice: Lattice,
+    rows: np.ndarray,
+    index: np.ndarray,
+    rules: Rules,
+    sweep: Sweep,
+    link: Link,
+    outbox: Outbox,
+    inbox: np.ndarray,
+    interior: Planes,
+    stream: int,
+) -> None:
+    for phase in range(2 * sweep.rounds):
+        logged = 0
+        # The borders' changes travel while the interior is swept, so a peer may lag by that long.
+        for at_borders in (True, False):
+            logged = sweep_layers(
+                lattice, rows, rules, sweep, outbox, interior, stream, phase, at_borders, logged
+            )
+            if at_borders:
+                begin_swap(link, outbox.changes, outbox.counts, inbox)
+        apply_all(rows, sweep.log, 0, logged, 1)
+        finish_swap(link, inbox)
+        for peer in range(len(inbox)):
+            _receive_changes(lattice, rows, index, inbox[peer], link.arrived[peer])
+            outbox.counts[peer] = 0
 
 
 @inline
@@ -67,8 +87,8 @@ def _update_bodies(lattice: Lattice, rows: np.ndarray, changes: np.ndarray, coun
     return in_halo
 
 
-@kernel
-def receive_changes(
+@inline
+def _receive_changes(
     lattice: Lattice, rows: np.ndarray, index: np.ndarray, changes: np.ndarray, count: int
 ) -> None:
     """Update bodies and the halo, in passes whose cache misses overlap. Overwrites the changes."""

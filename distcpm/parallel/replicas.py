@@ -6,10 +6,11 @@ import numpy as np
 
 from distcpm.jit import kernel
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.mirror import Mirror
 from distcpm.potts.motion import NOWHERE, measure_extents, recentre
 from distcpm.potts.spans import protruding, reaching
 
-_SPAN = np.dtype([("id", "i4"), ("low", "i2"), ("high", "i2")])
+_EXTENT = np.dtype([("id", "i4"), ("low", "i2"), ("high", "i2")])
 _NO_SLOTS = np.zeros(0, np.int64)
 
 
@@ -39,17 +40,18 @@ class Replicas:
         """Tell the owners which copies are here, and how far they extend in this slab."""
         self._domain, rows = domain, domain.bodies.rows
         owners = rows["owner"][copies]
-        self._received = {peer: copies[owners == peer] for peer in domain.peers}
-        self._sent = {}
-        extents = {peer: _spans(rows, slots, forget=True) for peer, slots in self._received.items()}
+        received = {peer: copies[owners == peer] for peer in domain.peers}
+        extents = {peer: np.empty(len(slots), _EXTENT) for peer, slots in received.items()}
+        for peer, slots in received.items():
+            _hand_over_extents(rows, slots, extents[peer])
+        sent = {}
         for peer, parts in domain.world.exchange(extents).items():
-            self._sent[peer] = domain.bodies.slots_of(parts["id"])
-            _widen_spans(rows, self._sent[peer], parts)
+            sent[peer] = domain.bodies.slots_of(parts["id"])
+            _widen_spans(rows, sent[peer], parts)
         domain.choose_peers()
-        self._sent, self._received = (
-            {peer: lists.get(peer, _NO_SLOTS) for peer in domain.peers}
-            for lists in (self._sent, self._received)
-        )
+        self._known = {
+            peer: (sent.get(peer, _NO_SLOTS), received.get(peer, _NO_SLOTS)) for peer in domain.peers
+        }
         self.border = protruding(rows, domain.untouched) if domain.peers else _NO_SLOTS
 
     def complete(self, neighbours: Mapping[int, np.ndarray]) -> None:
@@ -58,38 +60,33 @@ class Replicas:
         `neighbours` holds, for each peer, a mark by slot.
         """
         domain, bodies = self._domain, self._domain.bodies
-        spans = {peer: _spans(bodies.rows, slots, forget=False) for peer, slots in self._sent.items()}
-        parcels = {}
-        for peer, known in self._sent.items():
+        if not domain.peers:
+            return
+        parcels, sent, received = {}, [], []
+        for peer, (known, _) in self._known.items():
             reach = reaching(bodies.rows, self.border, domain.held_planes(peer), domain.lattice.period[0])
             wanted = neighbours[peer] if neighbours else np.zeros(len(bodies.rows), bool)
             wanted[self.border[reach]] = True
             wanted[known] = False
-            new = np.flatnonzero(wanted)
-            parcels[peer], self._sent[peer] = bodies.pack(new), np.concatenate([known, new])
-        for peer, whole in domain.world.exchange(spans).items():
-            _widen_spans(bodies.rows, self._received[peer], whole)
+            new = wanted.nonzero()[0]
+            parcels[peer] = bodies.pack(new)
+            sent.append(np.concatenate([known, new]))
         for peer, arrived in domain.world.exchange(parcels).items():
             new = bodies.slots_of(arrived["body"]["id"])
             bodies.unpack(arrived, new)
-            self._received[peer] = np.concatenate([self._received[peer], new])
+            received.append(np.concatenate([self._known[peer][1], new]))
+        self._mirror = Mirror(domain.link, sent, received)
+        self.refresh_fields("low", "high")
 
-    def refresh(self, *columns: np.ndarray) -> None:
-        """Bring the owners' values of some arrays of one type, indexed by slot, to the copies."""
-        if not (self._sent and columns):
-            return
-        items = [_as_items(column) for column in columns]
-        outgoing = {
-            peer: np.concatenate([column[slots] for column in items]) for peer, slots in self._sent.items()
-        }
-        for peer, values in self._domain.world.exchange(outgoing).items():
-            for column, part in zip(items, values.reshape(len(items), -1), strict=True):
-                column[self._received[peer]] = part
+    def refresh_fields(self, *names: str) -> None:
+        """After `complete`: bring the owners' values of some fields of the rows to the copies."""
+        if self._known:
+            self._mirror.copy_fields(self._domain.bodies.rows, names)
 
-
-def _as_items(column: np.ndarray) -> np.ndarray:
-    """Vectors as single items, which numpy gathers several times faster."""
-    return column if column.ndim == 1 else column.view(f"V{column.shape[1] * column.itemsize}")[:, 0]
+    def refresh(self, values: np.ndarray) -> None:
+        """The same for floats, whose last index is the slot."""
+        if self._known and values.size:
+            self._mirror.copy_floats(values)
 
 
 def release_distant(domain: Domain) -> None:
@@ -99,26 +96,20 @@ def release_distant(domain: Domain) -> None:
     domain.bodies.release(slots[~reaching(rows, slots, held, domain.lattice.period[0])])
 
 
-def _spans(rows: np.ndarray, slots: np.ndarray, forget: bool) -> np.ndarray:
-    spans = np.empty(len(slots), _SPAN)
-    _read_spans(rows, slots, spans, forget)
-    return spans
+@kernel
+def _hand_over_extents(rows: np.ndarray, slots: np.ndarray, extents: np.ndarray) -> None:
+    """Leaves their spans empty, until the owners send the whole ones."""
+    for i in range(len(slots)):
+        body = rows[slots[i]]
+        extents[i].id, extents[i].low, extents[i].high = body.id, body.low, body.high
+        body.low, body.high = NOWHERE, -NOWHERE
 
 
 @kernel
-def _read_spans(rows: np.ndarray, slots: np.ndarray, spans: np.ndarray, forget: bool) -> None:
+def _widen_spans(rows: np.ndarray, slots: np.ndarray, extents: np.ndarray) -> None:
     for i in range(len(slots)):
         body = rows[slots[i]]
-        spans[i].id, spans[i].low, spans[i].high = body.id, body.low, body.high
-        if forget:
-            body.low, body.high = NOWHERE, -NOWHERE
-
-
-@kernel
-def _widen_spans(rows: np.ndarray, slots: np.ndarray, spans: np.ndarray) -> None:
-    for i in range(len(slots)):
-        body = rows[slots[i]]
-        body.low, body.high = min(body.low, spans[i].low), max(body.high, spans[i].high)
+        body.low, body.high = min(body.low, extents[i].low), max(body.high, extents[i].high)
 
 
 @kernel

@@ -14,7 +14,9 @@ from distcpm.parallel.launch import communicator
 T = TypeVar("T")
 # Seconds of spinning, and then of the first sleeps between looks.
 _USUAL_WAIT, _CROWDED_WAIT = (5e-3, 1e-4), (0.0, 5e-4)
-_LONGEST_NAP = 0.02  # naps grow with the wait, so a long one leaves the cores to the ranks that work
+# Naps grow with the wait, so a long one leaves the cores to the ranks that work.
+NAP_GROWTH, LONGEST_NAP = 0.02, 0.02
+MESSAGES, BYTES, REDUCTIONS = range(3)
 
 
 class World:
@@ -24,23 +26,22 @@ class World:
         self.comm = comm
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
-        self.messages_sent = 0
-        self.bytes_sent = 0
-        self.reductions = 0
+        self.traffic = np.zeros(3, np.int64)  # the messages and bytes sent to peers, and the reductions
+        self.patience, self.nap = _USUAL_WAIT
         if comm:
             from mpi4py import MPI
 
             self.mpi = MPI
-            crowded = self.on_this_node()[1] > (os.cpu_count() or 1)
-            self._patience, self._nap = _CROWDED_WAIT if crowded else _USUAL_WAIT
+            if self.on_this_node()[1] > (os.cpu_count() or 1):
+                self.patience, self.nap = _CROWDED_WAIT
 
     def wait_until(self, ready: Callable[[], T]) -> T:
         """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""
         started = time.perf_counter()
         while not (result := ready()):
             waited = time.perf_counter() - started
-            if waited > self._patience:
-                time.sleep(min(max(self._nap, waited / 50), _LONGEST_NAP))
+            if waited > self.patience:
+                time.sleep(min(max(self.nap, waited * NAP_GROWTH), LONGEST_NAP))
         return result
 
     def broadcast(self, value: T, root: int = 0) -> T:
@@ -83,7 +84,7 @@ class World:
 
     def _reduce(self, values: np.ndarray, operation: str) -> np.ndarray:
         if self.comm:
-            self.reductions += 1
+            self.traffic[REDUCTIONS] += 1
             self.wait_until(
                 self.comm.Iallreduce(self.mpi.IN_PLACE, values, getattr(self.mpi, operation)).Test
             )
@@ -94,16 +95,16 @@ class World:
         if not outgoing:
             return {}
         mpi = self.mpi
-        payloads = {peer: as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
+        payloads = {peer: _as_bytes(np.ascontiguousarray(data)) for peer, data in outgoing.items()}
         requests = [self.comm.Isend(data, peer) for peer, data in payloads.items()]
-        self.messages_sent += len(requests)
-        self.bytes_sent += sum(data.size for data in payloads.values())
+        self.traffic[MESSAGES] += len(requests)
+        self.traffic[BYTES] += sum(data.size for data in payloads.values())
         incoming = {}
         status = mpi.Status()
         for peer, sent in outgoing.items():
             message = self.wait_until(partial(self.comm.Improbe, peer, 0, status))
             incoming[peer] = np.empty(status.Get_count() // sent.itemsize, sent.dtype)
-            requests.append(message.Irecv(as_bytes(incoming[peer])))
+            requests.append(message.Irecv(_as_bytes(incoming[peer])))
         self.wait_until(partial(mpi.Request.Testall, requests))
         return incoming
 
@@ -123,7 +124,7 @@ class World:
         return received
 
 
-def as_bytes(data: np.ndarray) -> np.ndarray:
+def _as_bytes(data: np.ndarray) -> np.ndarray:
     """Several times quicker than `view` for records."""
     return np.ndarray(data.nbytes, np.uint8, data)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcpm.jit import inline, kernel
+from distcpm.jit import inline
 from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, keep_exposed, post
 from distcpm.potts.kinds import SLOT_MASK
@@ -15,7 +15,6 @@ from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.streams import draw, scramble, uniform
 
-STAGES_PER_ROUND = 4  # each colour's layers at the borders, then those in the interior
 _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
@@ -36,7 +35,6 @@ class Sweep(NamedTuple):
     bits: np.ndarray
     candidates: np.ndarray
     log: np.ndarray
-    logged: np.ndarray  # one counter
     accepted: np.ndarray  # one counter
 
 
@@ -67,7 +65,6 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         log=np.empty(
             most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE
         ),  # only the part in use takes memory
-        logged=np.zeros(1, np.int64),
         accepted=np.zeros(1, np.int64),
     )
 
@@ -202,8 +199,8 @@ def _unseen_planes(lattice: Lattice, sweep: Sweep, start: int, stop: int, shared
     return first, last
 
 
-@kernel
-def run_stages(
+@inline
+def sweep_layers(
     lattice: Lattice,
     rows: np.ndarray,
     rules: Rules,
@@ -211,33 +208,29 @@ def run_stages(
     outbox: Outbox,
     interior: Planes,
     stream: int,
-    first: int,
-    last: int,
-) -> None:
-    """Run some of an MCS's stages. No body that lies partly in the `interior` may be known to a peer."""
-    strips, logged = max(1, lattice.size[1] // sweep.strip_rows), sweep.logged[0]
-    for stage in range(first, last):
-        turn, phase, at_borders = stage >> 2, stage >> 1, stage & 1 == 0
-        if at_borders:
-            logged = 0
-            for peer in range(len(outbox.counts)):
-                outbox.counts[peer] = 0
-        order = draw(stream, -1 - turn)
-        for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
-            start, stop = sweep.bounds[layer], sweep.bounds[layer + 1]
-            if at_borders == (interior[0] <= start and stop <= interior[1]):
-                continue
-            layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
-            unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
-            for i in range(strips):
-                box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i, strips)
-                end = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
-                # Strip by strip, while the bodies' rows are still in the cache.
-                end = keep_exposed(rows, sweep.log, logged, end, unseen)
-                if at_borders:
-                    post(rows, sweep.log, logged, end, lattice.period[0], outbox)
-                logged = end
-            apply_all(rows, sweep.log, before, logged, -1)
-        if not at_borders:
-            apply_all(rows, sweep.log, 0, logged, 1)
-    sweep.logged[0] = logged
+    phase: int,
+    at_borders: bool,
+    logged: int,
+) -> int:
+    """A phase's layers within the `interior`, where no peer knows any body, or else those at the borders.
+
+    Returns the length of the log of changes that were taken back.
+    """
+    turn, strips = phase >> 1, max(1, lattice.size[1] // sweep.strip_rows)
+    order = draw(stream, -1 - turn)
+    for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
+        start, stop = sweep.bounds[layer], sweep.bounds[layer + 1]
+        if at_borders == (interior[0] <= start and stop <= interior[1]):
+            continue
+        layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
+        unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
+        for i in range(strips):
+            box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i, strips)
+            end = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
+            # Strip by strip, while the bodies' rows are still in the cache.
+            end = keep_exposed(rows, sweep.log, logged, end, unseen)
+            if at_borders:
+                post(rows, sweep.log, logged, end, lattice.period[0], outbox)
+            logged = end
+        apply_all(rows, sweep.log, before, logged, -1)
+    return logged

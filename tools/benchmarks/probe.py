@@ -81,14 +81,14 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
     simulation.advance(settle)
 
     world, sweep, parts = simulation.world, simulation._stepper.sweeper.sweep, Counter[str]()
-    world.messages_sent = world.bytes_sent = world.reductions = sweep.accepted[0] = 0
+    world.traffic[:] = sweep.accepted[0] = 0
     _time_parts(parts)
     times = []
     for _ in range(steps):
         started = time.perf_counter()
         simulation.advance()
         times.append(time.perf_counter() - started)
-    counts = world.messages_sent, world.bytes_sent, world.reductions
+    counts = world.traffic.copy()
     started = time.perf_counter()
     if write:
         _write(simulation)
