@@ -35,7 +35,14 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+    dispatcher = numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function)
+    if not numba.config.DISABLE_JIT:
+        # numba would compile it anew, with all that it calls, for each constant that it is given.
+        template_for = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, keywords: template_for(
+            tuple(map(numba.types.unliteral, types)), keywords
+        )
+    return cast(Function, dispatcher)
 
 
 def is_compiled(function: Any) -> bool:
@@ -116,12 +123,12 @@ class _Cache(caching.FunctionCache):
     _lock: Any = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
+        found = self._load(signature, context)
         if found is None:
             with suppress(OSError):  # a file system without locks only costs time
                 self._lock = (cache_folder() / f"{self._impl.filename_base}.lock").open("w")
                 fcntl.flock(self._lock, fcntl.LOCK_EX)
-            found = super().load_overload(signature, context)
+            found = self._load(signature, context)
             if found is not None:
                 self._unlock()
         return found
@@ -130,6 +137,11 @@ class _Cache(caching.FunctionCache):
         with suppress(OSError):  # and so does a full disk
             super().save_overload(signature, compiled)
         self._unlock()
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        """numba's own way first sets up the compiler, which takes most of a second."""
+        with suppress(OSError):
+            return self._load_overload(signature, context)
 
     def _unlock(self) -> None:
         if self._lock:
