@@ -31,7 +31,18 @@ def same_kind(lattice: Lattice, site: int, kind: int) -> int:
 
 @inline
 def side_of(lattice: Lattice, rules: Rules, site: int, word: int, volume_change: int) -> Side:
-    like = same_body(lattice, site, word)
+    return with_surface(lattice, rules, site, bare_side(lattice, site, word, volume_change))
+
+
+@inline
+def bare_side(lattice: Lattice, site: int, word: int, volume_change: int) -> Side:
+    """Without its change of surface."""
+    return Side(word, same_body(lattice, site, word), volume_change, 0)
+
+
+@inline
+def with_surface(lattice: Lattice, rules: Rules, site: int, side: Side) -> Side:
+    word, like, volume_change, _ = side
     # Beyond a closed edge a cell meets nothing. A fluid particle meets a wall, or it would spread along it.
     nothing = -1 if word >> SLOT_BITS == FLUID else rules.outside
     # A gained site brings its links to other bodies, and closes those that the body had to it.

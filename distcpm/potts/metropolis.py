@@ -9,7 +9,7 @@ from distcpm.potts.bits import shift_down, word_at
 from distcpm.potts.bodies import Body
 from distcpm.potts.changes import commit_copy
 from distcpm.potts.connectivity import joins_by_a_face, stays_connected
-from distcpm.potts.copy import Side, from_anchor, side_of
+from distcpm.potts.copy import Side, bare_side, from_anchor, with_surface
 from distcpm.potts.energy.total import energy_change
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, nearest
@@ -79,8 +79,14 @@ def attempt_copy(
     old, new = word_at(lattice.sites, site), word_at(lattice.sites, source)
     if old == new or max(old, new) >= rules.frozen_word:
         return logged
-    loser, gainer = side_of(lattice, rules, site, old, -1), side_of(lattice, rules, site, new, 1)
+    loser, gainer = bare_side(lattice, site, old, -1), bare_side(lattice, site, new, 1)
+    if rules.surfaces:
+        loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
     change = energy_change(lattice, rows, rules, site, place, loser, gainer, progress)
-    if accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer):
-        return commit_copy(lattice, rows, place, loser, gainer, log, logged)
-    return logged
+    if not (
+        accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)
+    ):
+        return logged
+    if not rules.surfaces:  # they cost no energy, but are still counted
+        loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
+    return commit_copy(lattice, rows, place, loser, gainer, log, logged)

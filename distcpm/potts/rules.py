@@ -25,6 +25,7 @@ class Rules(NamedTuple):
     temperature: float
     connected: bool
     propose_unlike: bool
+    surfaces: bool  # whether any body has a surface term
     forces: bool
     stiffness: bool
 
@@ -56,6 +57,7 @@ def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
         temperature=float(model.temperature),
         connected=potts.connected,
         propose_unlike=potts.proposal == "unlike",
+        surfaces=bool(lambda_surface.any()),
         forces=fluid is not None or any(any(cell.force) for cell in model.types.values()),
         stiffness=bool(fluid and fluid.lambda_viscosity),
     )

@@ -1,6 +1,6 @@
 """The copy attempts of an MCS, phase by phase, layer by layer, strip by strip."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from distcpm.jit import inline
 from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, keep_exposed, post
 from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple, wrapped
+from distcpm.potts.lattice import Lattice, Triple, index_of, wrapped
 from distcpm.potts.layers import Layers
 from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
@@ -19,6 +19,11 @@ _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
 _SITES_PER_BATCHED_ATTEMPT = 128
+_AHEAD = 2  # attempts, for prefetching
+_CANDIDATE = np.dtype(
+    [("site", "i8"), ("source", "i8"), ("number", "u8"), ("old", "u4"), ("new", "u4")], align=True
+)
+_SITES_PER_LINE = 16
 _LOW_HALF = 0xFFFFFFFF
 _ODD = 0x2545F4914F6CDD1D
 
@@ -61,7 +66,7 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         places=np.zeros(_BATCH, np.int64),
         sites=np.zeros(_BATCH, np.int64),
         bits=np.zeros(_BATCH, np.int64),
-        candidates=np.zeros(_BATCH + 1, np.uint32),
+        candidates=np.zeros(_BATCH + _AHEAD, _CANDIDATE),
         log=np.empty(
             most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE
         ),  # only the part in use takes memory
@@ -103,15 +108,31 @@ def _keep_candidates(lattice: Lattice, rules: Rules, sweep: Sweep, count: int) -
     for i in range(count):
         site = sweep.sites[i]
         source = site + rules.sources[shift_down(sweep.places[i], 48)]
-        sweep.candidates[kept & 0xFFFF] = i
-        kept += (word_at(lattice.sites, site) != word_at(lattice.sites, source)) | rules.propose_unlike
+        candidate = sweep.candidates[kept & 0xFFFF]
+        old, new = word_at(lattice.sites, site), word_at(lattice.sites, source)
+        candidate.site, candidate.source, candidate.number = site, source, i
+        candidate.old, candidate.new = old, new
+        kept += (old != new) | rules.propose_unlike
     return kept
 
 
 @inline
-def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, site: int, source: int) -> None:
-    prefetch(rows, word_at(lattice.sites, site) & SLOT_MASK)
-    prefetch(rows, word_at(lattice.sites, source) & SLOT_MASK)
+def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, candidate: Any) -> None:
+    prefetch(rows, candidate.old & SLOT_MASK)
+    prefetch(rows, candidate.new & SLOT_MASK)
+    for a in range(-1, 2):
+        for b in range(-1, 2):
+            prefetch(lattice.sites, candidate.site + a * lattice.plane_stride + b * lattice.row_stride)
+
+
+@inline
+def _prefetch_box(lattice: Lattice, box: Box) -> None:
+    """Read in order, a strip reaches the cache several times faster than at random."""
+    length = (box.extent[1] + 1) * lattice.row_stride + box.extent[2]
+    for a in range(box.corner[0] - 1, box.corner[0] + box.extent[0] + 1):
+        first = index_of(lattice, a, box.corner[1] - 1, 0)
+        for site in range(first, first + length, _SITES_PER_LINE):
+            prefetch(lattice.sites, site)
 
 
 @inline
@@ -142,19 +163,19 @@ def _sweep_box(
     attempts = int(volume / sweep.rounds + uniform(stream))
     batch = 1 if sweep.sequential else max(1, min(_BATCH, volume // _SITES_PER_BATCHED_ATTEMPT))
     accepted = 0
+    if attempts:
+        _prefetch_box(lattice, box)
     for done in range(0, attempts, batch):
         count, batch_stream = min(batch, attempts - done), draw(stream, done)
         progress = (turn + done / attempts) / sweep.rounds
         _draw_batch(lattice, sweep, box, len(rules.sources), batch_stream, count)
         kept = _keep_candidates(lattice, rules, sweep, count)
         for k in range(kept):
-            ahead = sweep.candidates[min(k + 3, kept - 1) & 0xFFFF]
-            step = rules.sources[shift_down(sweep.places[ahead], 48)]
-            _prefetch_attempt(lattice, rows, sweep.sites[ahead], sweep.sites[ahead] + step)
-            i = sweep.candidates[k]
-            site, packed = sweep.sites[i], sweep.places[i]
+            _prefetch_attempt(lattice, rows, sweep.candidates[k + _AHEAD])
+            candidate = sweep.candidates[k]
+            i, site, source = candidate.number, candidate.site, candidate.source
+            packed = sweep.places[i]
             bits = wrapping_product(sweep.bits[i], _ODD)  # lifts the bits that chose nothing to the top
-            source = site + rules.sources[shift_down(packed, 48)]
             if rules.propose_unlike:
                 source = _unlike_neighbour(lattice, rules, site, scramble(bits))
             place = (packed >> 32 & 0xFFFF, packed >> 16 & 0xFFFF, packed & 0xFFFF)

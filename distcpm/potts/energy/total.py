@@ -29,13 +29,14 @@ def body_terms(
 ) -> BodyTerms:
     """The medium needs no branch: its lambdas and its force are 0."""
     body = rows[side.word & SLOT_MASK]
+    surface = surface_change(rules, body, side) if rules.surfaces else 0.0
     force = stiffness = 0.0
     if rules.forces:
         shift = centre_shift(body, side, from_anchor(lattice, body, place))
         force = force_change(body, shift)
         if rules.stiffness:
             stiffness = stiffness_change(body, shift, progress)
-    return BodyTerms(volume_change(rules, body, side), surface_change(rules, body, side), force, stiffness)
+    return BodyTerms(volume_change(rules, body, side), surface, force, stiffness)
 
 
 @inline
