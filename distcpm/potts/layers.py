@@ -7,12 +7,14 @@ import numpy as np
 
 from distcpm.model import Model
 from distcpm.potts import neighbourhoods
+from distcpm.potts.axes import Axes
 
 _THINNEST = 3
 _USUAL_THINNEST = 6
 # A body whose front and back move in different phases lags. Thickness x rounds sets by how much,
 # but layers thinner than a particle need more rounds than that.
 _THICKNESS_TIMES_ROUNDS, _THIN = 48, 4.5
+_STRIP_SITES = 100_000
 _SPAN_MARGIN = 3
 _NO_MARGIN = 8192
 
@@ -21,7 +23,7 @@ _NO_MARGIN = 8192
 class Layers:
     bounds: np.ndarray
     rounds: int
-    strip_rows: int
+    strips: tuple[int, int]  # how many a layer is cut into, along b and along c
     sequential: bool
     halo: int
     span_margin: int  # the planes by which a body may outgrow its extent in one MCS
@@ -40,12 +42,21 @@ class Layers:
         return self.bounds[first_layers]
 
 
+def _strips(model: Model, thickness: float, rounds: int) -> tuple[int, int]:
+    """Narrow ones would make bodies lag, as thin layers do. Rows stay whole unless they overflow the cache."""
+    _, rows, columns = Axes(model).size
+    narrowest = max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds)
+    along_b = max(1, rows // narrowest)
+    along_c = min(math.ceil(thickness * rows / along_b * columns / _STRIP_SITES), columns // narrowest)
+    return along_b, max(1, along_c)
+
+
 def plan_layers(model: Model) -> Layers:
     potts, length = model.potts, model.lattice.shape[model.slab_axis]
     orders = (potts.copy_order, potts.contact_order, potts.surface_order)
     halo = neighbourhoods.reach(model.dim, max(orders))
     if potts.update == "sequential":
-        return Layers(np.array([0, length]), 1, length, True, halo, _NO_MARGIN)
+        return Layers(np.array([0, length]), 1, (1, 1), True, halo, _NO_MARGIN)
     count = min(2 * potts.max_ranks, length // _USUAL_THINNEST)
     if count - count % 4 >= potts.max_ranks:
         count -= count % 4  # so that two ranks share them evenly
@@ -59,7 +70,7 @@ def plan_layers(model: Model) -> Layers:
     return Layers(
         bounds=np.arange(count + 1) * length // count,
         rounds=rounds,
-        strip_rows=max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds),
+        strips=_strips(model, length / count, rounds),
         sequential=False,
         halo=halo,
         span_margin=_SPAN_MARGIN * neighbourhoods.reach(model.dim, potts.copy_order),

@@ -23,7 +23,7 @@ _AHEAD = 2  # attempts, for prefetching
 _CANDIDATE = np.dtype(
     [("site", "i8"), ("source", "i8"), ("number", "u8"), ("old", "u4"), ("new", "u4")], align=True
 )
-_SITES_PER_LINE = 16
+_SITES_PER_LINE, _MOST_PREFETCHED = 16, 400_000
 _LOW_HALF = 0xFFFFFFFF
 _ODD = 0x2545F4914F6CDD1D
 
@@ -33,7 +33,7 @@ class Sweep(NamedTuple):
     first_layer: int
     thinnest: int  # of all layers
     rounds: int
-    strip_rows: int
+    strips: tuple[int, int]
     sequential: bool  # plain random order: no batches, no skipping
     places: np.ndarray  # the batch: a, b, c and the neighbour's number, 16 bits each
     sites: np.ndarray
@@ -50,7 +50,7 @@ class Box(NamedTuple):
 
 def most_changes(lattice: Lattice, layers: Layers, planes: int) -> int:
     """The room for the changes of one phase, in a slab of so many planes."""
-    attempts = planes * lattice.size[1] * (lattice.size[2] / layers.rounds + 1)
+    attempts = planes * lattice.size[1] * (lattice.size[2] / layers.rounds + layers.strips[1])
     return 2 if layers.sequential else 2 * int(attempts) + 2
 
 
@@ -61,7 +61,7 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
         thinnest=int(np.diff(layers.bounds).min()),
         rounds=layers.rounds,
-        strip_rows=layers.strip_rows,
+        strips=layers.strips,
         sequential=layers.sequential,
         places=np.zeros(_BATCH, np.int64),
         sites=np.zeros(_BATCH, np.int64),
@@ -95,7 +95,7 @@ def _draw_batch(lattice: Lattice, sweep: Sweep, box: Box, choices: int, stream: 
         b, rest = _split(rest, box.extent[1])
         a, rest = _split(bits, box.extent[0])
         neighbour, rest = _split(rest, choices)
-        a, b = a + box.corner[0], b + box.corner[1]
+        a, b, c = a + box.corner[0], b + box.corner[1], c + box.corner[2]
         sweep.places[i] = neighbour << 48 | a << 32 | b << 16 | c
         rows = _narrow_product(a, lattice.plane_stride) + _narrow_product(b, lattice.row_stride)
         sweep.sites[i], sweep.bits[i] = lattice.origin + rows + c, bits
@@ -128,11 +128,12 @@ def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, candidate: Any) -> Non
 @inline
 def _prefetch_box(lattice: Lattice, box: Box) -> None:
     """Read in order, a strip reaches the cache several times faster than at random."""
-    length = (box.extent[1] + 1) * lattice.row_stride + box.extent[2]
-    for a in range(box.corner[0] - 1, box.corner[0] + box.extent[0] + 1):
-        first = index_of(lattice, a, box.corner[1] - 1, 0)
-        for site in range(first, first + length, _SITES_PER_LINE):
-            prefetch(lattice.sites, site)
+    (a, b, c), (planes, rows, columns) = box
+    for plane in range(a - 1, a + planes + 1):
+        for row in range(b - lattice.halo[1], b + rows + lattice.halo[1]):
+            first = index_of(lattice, plane, row, c)
+            for site in range(first, first + columns + _SITES_PER_LINE - 1, _SITES_PER_LINE):
+                prefetch(lattice.sites, site)
 
 
 @inline
@@ -163,7 +164,7 @@ def _sweep_box(
     attempts = int(volume / sweep.rounds + uniform(stream))
     batch = 1 if sweep.sequential else max(1, min(_BATCH, volume // _SITES_PER_BATCHED_ATTEMPT))
     accepted = 0
-    if attempts:
+    if 0 < volume < _MOST_PREFETCHED:
         _prefetch_box(lattice, box)
     for done in range(0, attempts, batch):
         count, batch_stream = min(batch, attempts - done), draw(stream, done)
@@ -200,15 +201,21 @@ def _row_is_empty(lattice: Lattice, start: int, stop: int, b: int) -> bool:
 
 
 @inline
-def _strip(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int, strips: int) -> Box:
+def _share(length: int, number: int, parts: int) -> tuple[int, int]:
+    return number * length // parts, (number + 1) * length // parts
+
+
+@inline
+def _strip(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int) -> Box:
     """A part of a layer that fits the cache, less the empty rows at its ends."""
-    first, last = strip * lattice.size[1] // strips, (strip + 1) * lattice.size[1] // strips
+    first, last = _share(lattice.size[1], strip // sweep.strips[1], sweep.strips[0])
+    left, right = _share(lattice.size[2], strip % sweep.strips[1], sweep.strips[1])
     if not sweep.sequential:
         while first < last and _row_is_empty(lattice, start, stop, first):
             first += 1
         while first < last and _row_is_empty(lattice, start, stop, last - 1):
             last -= 1
-    return Box((start, first, 0), (stop - start, last - first, lattice.size[2]))
+    return Box((start, first, left), (stop - start, last - first, right - left))
 
 
 @inline
@@ -237,7 +244,7 @@ def sweep_layers(
 
     Returns the length of the log of changes that were taken back.
     """
-    turn, strips = phase >> 1, max(1, lattice.size[1] // sweep.strip_rows)
+    turn, strips = phase >> 1, sweep.strips[0] * sweep.strips[1]
     order = draw(stream, -1 - turn)
     for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
         start, stop = sweep.bounds[layer], sweep.bounds[layer + 1]
@@ -246,7 +253,7 @@ def sweep_layers(
         layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
         unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
         for i in range(strips):
-            box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i, strips)
+            box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i)
             end = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
             # Strip by strip, while the bodies' rows are still in the cache.
             end = keep_exposed(rows, sweep.log, logged, end, unseen)
