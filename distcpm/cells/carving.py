@@ -1,8 +1,6 @@
 """Cutting bodies into connected pieces of equal volume. All bodies are cut at once."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 
 def carve(arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray) -> np.ndarray:
@@ -60,6 +58,9 @@ def _beyond_cut(arms: np.ndarray, groups: np.ndarray, share_below: np.ndarray) -
 
 def _in_largest_part(links: np.ndarray, groups: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """The chosen sites that lie in their group's largest connected set of chosen sites."""
+    from scipy import sparse  # takes half a second, which most runs can spare
+    from scipy.sparse.csgraph import connected_components
+
     kept = links[:, chosen[links].all(axis=0) & (groups[links[0]] == groups[links[1]])]
     graph = sparse.coo_array((np.ones(kept.shape[1], bool), tuple(kept)), shape=(len(groups),) * 2)
     parts = connected_components(graph, directed=False)[1]

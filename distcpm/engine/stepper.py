@@ -4,6 +4,7 @@ from distcpm.cells.fates import decide_fates
 from distcpm.cells.succession import carry_out
 from distcpm.cells.targets import grow
 from distcpm.chemistry.chemicals import Chemicals
+from distcpm.engine.seams import SeamWatch
 from distcpm.fluid.defaults import VELOCITY_WINDOW
 from distcpm.fluid.flow import Flow, applied_forces
 from distcpm.fluid.graph import ContactGraph
@@ -28,6 +29,7 @@ class Stepper:
         self.flow = Flow(self.domain, self.graph, drag) if model.fluid else None
         self.chemicals = Chemicals(self.domain, self.graph)
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
+        self._seams = SeamWatch(self.domain)
         cells = model.types.values()
         self._cells_grow = any(cell.growth_rate for cell in cells)
         self._bodies_end = any(model.fluid or cell.division_volume or cell.death_rate for cell in cells)
@@ -44,6 +46,7 @@ class Stepper:
             self.chemicals.advance(replicas, self.step)
             replicas.refresh(domain.bodies.concentrations)
         release_distant(domain)
+        self._seams.check(self.step)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)
             self.last_id = carry_out(

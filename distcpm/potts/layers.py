@@ -43,7 +43,7 @@ class Layers:
 
 
 def _strips(model: Model, thickness: float, rounds: int) -> tuple[int, int]:
-    """Narrow ones would make bodies lag, as thin layers do. Rows stay whole unless they overflow the cache."""
+    """Narrow ones would make bodies lag, as thin layers do. Rows stay whole if they fit the cache."""
     _, rows, columns = Axes(model).size
     narrowest = max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds)
     along_b = max(1, rows // narrowest)

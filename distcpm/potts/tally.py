@@ -50,3 +50,16 @@ def tally_sites(lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int,
                 arm = from_anchor(lattice, rows[slot], (a, b, c))
                 for axis in range(3):
                     sums[slot, OFFSET + axis] += arm[axis]
+
+
+@kernel
+def sum_arms(lattice: Lattice, rows: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Add up, by axis, each site's place from its body's anchor, times the body's weight."""
+    for a in range(lattice.start, lattice.stop):
+        for b in range(lattice.size[1]):
+            for c in range(lattice.size[2]):
+                slot = word_at(lattice.sites, index_of(lattice, a, b, c)) & SLOT_MASK
+                if weights[slot]:
+                    arm = from_anchor(lattice, rows[slot], (a, b, c))
+                    for axis in range(3):
+                        sums[axis] += weights[slot] * arm[axis]

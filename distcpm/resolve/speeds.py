@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
 
 from distcpm.model import Layout, Model
 
@@ -32,7 +30,7 @@ def forecast(model: Model) -> Forecast | None:
     across = [other for other in range(model.dim) if other != axis]
     spacings = [-(-shape[other] // _POINTS_ACROSS) for other in across]
     periodic = [model.lattice.periodic[other] for other in across]
-    sections = []
+    sections, solved = [], {}
     for place in np.arange(_SECTIONS) * shape[axis] // _SECTIONS:
         block = [
             np.arange(step // 2, shape[other], step) for other, step in zip(across, spacings, strict=True)
@@ -43,9 +41,12 @@ def forecast(model: Model) -> Forecast | None:
         if not is_open.any():
             return None
         if not (is_open.all() and all(periodic)):
-            sections.append(
-                (_unit_flow(is_open, spacings, periodic), _half_width(is_open, spacings, periodic))
-            )
+            if (key := is_open.tobytes()) not in solved:
+                solved[key] = (
+                    _unit_flow(is_open, spacings, periodic),
+                    _half_width(is_open, spacings, periodic),
+                )
+            sections.append(solved[key])
     if not sections:
         return None
     flux = pushes[axis] / model.fluid.viscosity * _SECTIONS / sum(1 / flow.sum() for flow, _ in sections)
@@ -55,6 +56,9 @@ def forecast(model: Model) -> Forecast | None:
 
 def _unit_flow(is_open: np.ndarray, spacings: list[int], periodic: list[bool]) -> np.ndarray:
     """Solves -laplacian(u) = 1 at the open points, with u = 0 half a spacing beyond them."""
+    from scipy import sparse  # takes half a second, which a run with no force can spare
+    from scipy.sparse.linalg import spsolve
+
     count = int(is_open.sum())
     numbers = np.where(is_open, np.cumsum(is_open).reshape(is_open.shape) - 1, -1)
     matrix = sparse.csc_array((count, count))
@@ -71,5 +75,7 @@ def _unit_flow(is_open: np.ndarray, spacings: list[int], periodic: list[bool]) -
 
 
 def _half_width(is_open: np.ndarray, spacings: list[int], periodic: list[bool]) -> float:
+    from scipy import ndimage
+
     walled = np.pad(is_open, [(0, 0) if wraps else (1, 1) for wraps in periodic])
     return float(ndimage.distance_transform_edt(walled, sampling=spacings).max())

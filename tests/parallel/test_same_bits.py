@@ -1,9 +1,12 @@
 """The launched ranks against one rank. tools/test runs these on 2, 3, 4 and 16."""
 
+import numpy as np
 import pytest
 
 import distcpm
 from distcpm.output.checkpoint import open_checkpoint
+from distcpm.parallel.link import new_link
+from distcpm.parallel.mirror import Mirror
 from distcpm.parallel.world import World, world
 from tests.brute_force import assert_consistent, assert_same_frames
 from tests.models import box, everything, simulate, sphere
@@ -20,6 +23,7 @@ TISSUE = {
 MODELS = [
     pytest.param(everything([53, 14, 13], [True, False, True]), id="periodic", marks=many),
     pytest.param(everything([50, 13, 14], [False, False, False]), id="closed", marks=many),
+    pytest.param(everything([150, 14, 13], [True, False, True]), id="slabs with an interior"),
     pytest.param(everything([67, 30], [True, False]), id="2d"),
     pytest.param(box([30, 53, 26], True, **TISSUE), id="tissue along y", marks=many),
     pytest.param(
@@ -96,6 +100,28 @@ def test_a_cell_that_spans_three_ranks_moves_and_divides():
         assert_same_frames(frame, simulate(model, 25, _world=World()).frame())
         assert_consistent(frame)
     world().barrier()
+
+
+@many
+@pytest.mark.parametrize("length", [50, 150], ids=["thin slabs", "slabs with an interior"])
+def test_every_copy_of_a_body_equals_its_owners_row(length):
+    """Peers send whole rows only once, so a copy that strayed would stay wrong."""
+    simulation = simulate(everything([length, 14, 13], [True, False, True]) | {"potts": {"rounds": 2}})
+    domain = simulation._stepper.domain
+    for _ in range(4):
+        simulation.advance(5)
+        held = domain.bodies.pack(np.flatnonzero(domain.bodies.rows["id"] > 0))
+        everyone = np.frombuffer(b"".join(world().allgather(held.tobytes())), domain.bodies.parcel)
+        bodies = len(simulation.cells()["id"])
+        assert len({parcel.tobytes() for parcel in everyone}) == bodies < len(everyone)
+    if length == 150 and world().size == 2:
+        assert domain.interior[1] - domain.interior[0] > 12
+
+
+def test_an_error_from_mpi_inside_a_kernel_is_raised():
+    link = new_link(world(), [world().size])  # no such rank
+    with pytest.raises(distcpm.RunError, match="MPI library"):
+        Mirror(link, [np.arange(1)], [np.arange(1)]).copy_floats(np.zeros(4))
 
 
 def steer(simulation):

@@ -133,7 +133,7 @@ def test_skipping_empty_rows_keeps_the_kinetics():
     assert (np.abs(skipping - plain) < 4 * np.hypot(error, plain_error)).all()
 
 
-def drift(axis, **potts):
+def drift(axis, shape=(48, 24, 24), seed=1, **potts):
     """With the viscous term off, nothing makes up for a layer's bias."""
     fluid = {
         "particle_volume": 64,
@@ -141,12 +141,48 @@ def drift(axis, **potts):
         "force": 0.3 * np.eye(3)[axis],
         "equilibration_steps": 30,
     }
-    return mean_shift(box([48, 24, 24], True, potts=potts, fluid=fluid), 300)[0][axis]
+    return mean_shift(box(shape, True, seed=seed, potts=potts, fluid=fluid), 300)[0][axis]
 
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_drift_is_within_2_percent_of_the_sequential_reference(axis):
     assert drift(axis) == pytest.approx(drift(axis, update="sequential"), rel=0.02)
+
+
+def test_strips_that_cut_the_rows_keep_the_drift_along_them(monkeypatch):
+    monkeypatch.setattr("distcpm.potts.layers._STRIP_SITES", 1000)
+    shape = (48, 24, 48)
+    assert plan_layers(distcpm.load_model(box(shape, True))).strips == (1, 2)
+    # One run scatters by 0.5%.
+    cut, plain = (
+        [drift(2, shape, seed, update=update) for seed in (1, 2)] for update in ("layers", "sequential")
+    )
+    assert np.mean(cut) == pytest.approx(np.mean(plain), rel=0.02)
+
+
+def test_every_site_of_a_lattice_cut_into_strips_both_ways_is_swept_alike(monkeypatch):
+    monkeypatch.setattr("distcpm.potts.layers._STRIP_SITES", 1000)
+    cells = [{"shape": "grid", "edge": 3, "types": ["a"]}]
+    model = box([78, 51, 75], True, temperature=5, types={"a": {}}, cells=cells, potts={"max_ranks": 6})
+    assert plan_layers(distcpm.load_model(model)).strips == (2, 3)
+    simulation = simulate(model, 10)
+    before = simulation.frame()
+    simulation.advance(10)
+    changed = simulation.frame().ids != before.ids
+    brute_force.assert_consistent(simulation.frame())
+    for others in ((0, 1), (0, 2)):
+        by_cell_width = changed.mean(axis=others).reshape(-1, 3).mean(axis=1)
+        assert by_cell_width == pytest.approx(changed.mean(), rel=0.1)
+
+
+def test_a_cell_that_reaches_round_a_periodic_axis_draws_one_warning():
+    model = box(
+        [40, 8], True, temperature=4, types={"a": {"target_volume": 120}}, cells=[sphere("a", [20, 4], 3)]
+    )
+    with pytest.warns(distcpm.ModelWarning, match="half-way round the periodic lattice along y") as caught:
+        frame = simulate(model, 600).frame()
+    assert len(caught) == 1
+    assert (frame.ids == 1).any(axis=0).all()
 
 
 def test_the_drift_test_notices_long_phases():
