@@ -1,6 +1,7 @@
 import argparse
 import statistics
 import tempfile
+from functools import cache
 
 import numpy as np
 
@@ -8,55 +9,73 @@ import distcpm
 from benchmarks import workloads
 from benchmarks.peer import glazier_nanoseconds
 from benchmarks.probe import measure
-from benchmarks.projection import project
+from benchmarks.projection import Costs, project
+from benchmarks.turns import rank_times, size_times
 
 
 def speed() -> None:
-    """One rank beside glazier."""
-    peer = {name: glazier_nanoseconds(getattr(workloads, name)(), 10, 15) for name in ("foam", "tissue")}
-    for name, model, against in [
-        ("foam", workloads.foam(), "foam"),
-        ("tissue", workloads.tissue(), "tissue"),
-        ("flow 100³", workloads.flow(100), "foam"),
-        ("sparse tissue", workloads.sparse_tissue(), "tissue"),
-    ]:
-        ours = measure(model, 100 if "fluid" in model else 10, 30 if "fluid" in model else 15)
-        time = ours["nanoseconds"]
-        parts = ", ".join(f"{part} {share * time:.1f}" for part, share in ours["shares"].items())
+    """One rank beside glazier, in three turns each."""
+    models = {"foam": workloads.foam(), "tissue": workloads.tissue(), "flow": workloads.flow(100)}
+    models["sparse tissue"] = workloads.sparse_tissue()
+    turns = [
+        (
+            {name: glazier_nanoseconds(models[name], 5, 15) for name in ("foam", "tissue")},
+            {
+                name: measure(model, *((100, 30) if name == "flow" else (5, 15)))
+                for name, model in models.items()
+            },
+        )
+        for _ in range(3)
+    ]
+    for name in models:
+        against = "tissue" if "tissue" in name else "foam"
+        theirs, ours = [peer[against] for peer, _ in turns], [own[name]["nanoseconds"] for _, own in turns]
+        time, last = statistics.mean(ours), turns[-1][1][name]
+        parts = ", ".join(f"{part} {share * time:.1f}" for part, share in last["shares"].items())
         print(
-            f"{name}: {time:.1f} ns per site ({parts}); {ours['accepted']:.1%} accepted; "
-            f"glazier's {against} {peer[against]:.0f} ns; ratio {peer[against] / time:.1f}"
+            f"{name}: {time:.1f} ns per site ({parts}); {last['accepted']:.1%} accepted; "
+            f"glazier's {against} {statistics.mean(theirs):.0f} ns; ratio {sum(theirs) / sum(ours):.1f}; "
+            f"by turn {np.divide(theirs, ours).round(1)}"
         )
 
 
+@cache
+def _rank_times() -> dict[str, np.ndarray]:
+    return rank_times(40)
+
+
 def ranks() -> None:
-    """Two ranks against one, 128³ flow: the median of three pairs."""
-    model = workloads.flow(128)
-    pairs = [[measure(model, 3, 20, count)["nanoseconds"] for count in (1, 2)] for _ in range(3)]
-    print("128³ flow, ns per site on 1 and 2 ranks:", *(f"{one:.1f}, {two:.1f};" for one, two in pairs))
-    print(f"speed-up {statistics.median(one / two for one, two in pairs):.2f}")
+    """Two ranks against one, 128³ flow, and the most that these two cores allow."""
+    for name, summary in (("fastest", np.min), ("median", np.median), ("mean", np.mean)):
+        alone, shared, apart = (summary(_rank_times()[key]) for key in ("alone", "shared", "side_by_side"))
+        print(
+            f"{name} step: one rank {alone * 1e3:.0f} ms, two {shared * 1e3:.0f} ms; speed-up "
+            f"{alone / shared:.2f}; two runs that never talk would give {2 * alone / apart:.2f}"
+        )
 
 
 def size() -> None:
     """256³ against 100³, and peak memory on 1 and 8 ranks."""
-    small, large = measure(workloads.flow(100), 1, 40), measure(workloads.flow(256), 1, 7, write=True)
-    print(
-        f"ns per site: 100³ {small['nanoseconds']:.1f}, 256³ {large['nanoseconds']:.1f}; "
-        f"ratio {large['nanoseconds'] / small['nanoseconds']:.2f}"
+    small, large = (times.mean() * 1e9 for times in size_times(10).values())
+    print(f"ns per site: 100³ {small:.1f}, 256³ {large:.1f}; ratio {large / small:.2f}")
+    one, eight = (
+        measure(workloads.flow(256, equilibration_steps=8), 0, 2, count, write=True)["memory"]
+        for count in (1, 8)
     )
-    print(f"peak memory, 256³, one rank: {large['memory'] / 256**3:.1f} bytes per site")
-    shared = measure(workloads.flow(256, equilibration_steps=8), 0, 2, 8, write=True)
-    print(f"the largest of 8 ranks: 1/{large['memory'] / shared['memory']:.1f} of that")
+    print(f"peak memory, 256³, one rank: {one / 256**3:.1f} bytes per site")
+    print(f"the largest of 8 ranks: 1/{one / eight:.1f} of that")
 
 
 def start() -> None:
-    """From launch to the end of the first step, with a cold cache and a warm one."""
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            measure(workloads.flow(100, equilibration_steps=None), 0, 1, DISTCPM_CACHE=cache)["start_up"]
-            for _ in range(2)
+    """From launch to the end of the first step: with a cold cache, then five times with a warm one."""
+    with tempfile.TemporaryDirectory() as folder:
+        cold, *warm = (
+            measure(workloads.flow(100, equilibration_steps=None), 0, 1, DISTCPM_CACHE=folder)["start_up"]
+            for _ in range(6)
         )
-    print(f"100³ flow: warm start {warm:.1f} s; compilation {cold - warm:.1f} s")
+    median = statistics.median(warm)
+    print(f"100³ flow: warm start {median:.1f} s ({min(warm):.1f} to {max(warm):.1f})")
+    print(f"compilation {cold - median:.1f} s")
 
 
 def traffic() -> None:
@@ -68,16 +87,16 @@ def traffic() -> None:
             f"{count} ranks of 48³: {found['messages']:.0f} messages, {found['bytes'] / 1e3:.0f} kB, "
             f"{found['reductions']:.1f} reductions"
         )
-    one, two = (measure(workloads.flow(128), 3, 20, count) for count in (1, 2))
-    border = max(two["seconds"] - one["seconds"] / 2, 0) / 128**2
-    print(
-        f"Projection for 1000³, from {one['nanoseconds']:.1f} ns per site and "
-        f"{border * 1e9:.0f} ns per border site:"
-    )
+    # Both cores are busy in both, as a node's would be.
+    whole, half = (_rank_times()[key].mean() for key in ("side_by_side", "shared"))
+    costs = Costs(whole / 128**3, (half - whole / 2) / measure(workloads.flow(128), 0, 10, 2)["bytes"])
+    print(f"Projection for 1000³, from {costs.per_site * 1e9:.0f} ns per site", end=" ")
+    print(f"and {costs.per_byte * 1e9:.0f} ns per byte sent:")
     for count in (16, 32, 64, 128, 256):
-        projected = project(count, one["nanoseconds"] / 1e9, border, two["bytes"] / 128**2)
+        messages, sent, seconds, efficiency = project(count, costs)
         print(
-            f"{count} ranks: {projected['seconds']:.2f} s per MCS, efficiency {projected['efficiency']:.0%}"
+            f"{count} ranks: {messages:.0f} messages, {sent / 1e6:.0f} MB, {seconds:.2f} s per MCS, "
+            f"efficiency {efficiency:.0%}"
         )
 
 
@@ -99,8 +118,8 @@ def drift() -> None:
 
 
 def large() -> None:
-    """512³ with flow and dye on two ranks. Takes some minutes, so it runs only when named."""
-    found = measure(workloads.flow(512, equilibration_steps=8), 0, 3, 2, write=True)
+    """512³ with flow and dye on two ranks. Takes a quarter of an hour, so it runs only when named."""
+    found = measure(workloads.flow(512, equilibration_steps=None), 0, 10, 2, write=True)
     print(
         f"512³ on 2 ranks: start {found['start_up']:.0f} s, {found['seconds']:.2f} s per MCS, "
         f"a frame and a checkpoint {found['writing']:.0f} s, {found['memory'] / 2**30:.2f} GiB per rank"

@@ -2,9 +2,7 @@
 
 import json
 import math
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,19 +11,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from benchmarks.launch import launch
 from benchmarks.workloads import Model
 
 
 def measure(
     model: Model, settle: int, steps: int, ranks: int = 1, write: bool = False, **environment: str
 ) -> dict[str, Any]:
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    request = json.dumps(
-        {"model": model, "settle": settle, "steps": steps, "write": write, "launched": time.time()}
-    )
-    command = [*launcher, sys.executable, "-m", "benchmarks.probe", request]
-    finished = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=os.environ | environment)
-    return json.loads(finished.stdout)
+    request = {"model": model, "settle": settle, "steps": steps, "write": write, "launched": time.time()}
+    return launch(__name__, request, ranks, **environment)
 
 
 def _memory(entry: str) -> int:
@@ -96,12 +90,11 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
     result = {
         "writing": time.perf_counter() - started,
         "start_up": start_up,
-        "seconds": statistics.median(times),
-        "nanoseconds": statistics.median(times) / sites * 1e9,
+        "seconds": statistics.mean(times),
+        "nanoseconds": statistics.mean(times) / sites * 1e9,
         "shares": {part: spent / sum(times) for part, spent in parts.items()},
         "accepted": int(world.sum(sweep.accepted)[0]) / steps / sites,
         "memory": world.max(_memory("VmHWM") - interpreter)[0],
-        "rounds": sweep.rounds,
         **dict(zip(("messages", "bytes", "reductions"), (world.max(counts) / steps).tolist(), strict=True)),
     }
     if world.rank == 0:
