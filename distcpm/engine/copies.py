@@ -8,7 +8,7 @@ import numpy as np
 from distcpm.errors import InputError
 from distcpm.fluid.flow import applied_forces
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.replicas import reduce_motion, release_distant
+from distcpm.parallel.replicas import reduce_motion
 from distcpm.potts.changes import CHANGE
 from distcpm.potts.energy.total import BodyTerms
 from distcpm.potts.kinds import FLUID, SLOT_MASK
@@ -44,8 +44,7 @@ def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> No
     if rows["kind"][old & SLOT_MASK] == FLUID and rows["volume"][old & SLOT_MASK] == 1:
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
     make_copy(domain.lattice, rows, domain.rules, place, new, np.empty(3, CHANGE))
-    reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
-    release_distant(domain)
+    reduce_motion(domain, np.inf).release_distant()  # no time has passed, so velocities stay
 
 
 def _locate(domain: Domain, site: Sequence[int]) -> tuple[Triple, int]:

@@ -9,7 +9,7 @@ from distcpm.fluid.tessellation import Painter, tessellate
 from distcpm.model import Layout
 from distcpm.parallel.census import take_census
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.replicas import reduce_motion, release_distant
+from distcpm.parallel.replicas import reduce_motion
 from distcpm.potts.kinds import FIRST_WALL, FLUID
 from distcpm.potts.lattice import planes
 
@@ -42,7 +42,7 @@ def start(stepper: Stepper, layout: Layout) -> None:
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
         replicas.refresh(domain.bodies.concentrations)
-        release_distant(domain)
+        replicas.release_distant()
 
 
 def _describe(domain: Domain, layout: Layout, parcels: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.phases import Sweeper
-from distcpm.parallel.replicas import Replicas, reduce_motion, release_distant
+from distcpm.parallel.replicas import Replicas, reduce_motion
 from distcpm.parallel.world import World
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import Purpose, stream_for
@@ -45,7 +45,7 @@ class Stepper:
         if domain.model.chemicals:
             self.chemicals.advance(replicas, self.step)
             replicas.refresh(domain.bodies.concentrations)
-        release_distant(domain)
+        replicas.release_distant()
         self._seams.check(self.step)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)
@@ -55,8 +55,9 @@ class Stepper:
 
     def move(self, rules: Rules, window: float) -> None:
         """A step with the forces as they are, and with no chemistry or life cycle."""
-        self._sweep(rules, window).complete({})
-        release_distant(self.domain)
+        replicas = self._sweep(rules, window)
+        replicas.complete({})
+        replicas.release_distant()
 
     def share_bodies_and_forces(self, replicas: Replicas) -> None:
         if not self.flow:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from distcpm.fluid.faces import FaceTable, add_faces, filled_entries, reversed_sums
+from distcpm.fluid.faces import LINE, FaceTable, add_faces, filled_entries, reversed_sums
 from distcpm.jit import inline, kernel
+from distcpm.potts.bits import prefetch
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 
+_AHEAD = 6  # slots, for prefetching
 # The ends are two bodies' ids, owners and kinds.
 BORDER_FACES = np.dtype([("sums", "i8"), ("id", "i4", 2), ("owner", "i2", 2), ("kind", "i2", 2)], align=True)
 
@@ -19,6 +21,7 @@ def _is_peer(owner: int, rank: int) -> bool:
 def export_faces(
     rows: np.ndarray,
     border: np.ndarray,
+    owner_of: np.ndarray,
     table: FaceTable,
     rank: int,
     peer_numbers: np.ndarray,
@@ -30,13 +33,17 @@ def export_faces(
 
     Both ends of such a pair are among the `border` slots. Counts may exceed the room.
     """
-    for slot in border:
+    for i, slot in enumerate(border):
+        ahead = border[min(i + _AHEAD, len(border) - 1)]
+        prefetch(table.partners, ahead * LINE)
+        prefetch(table.sums, ahead * LINE)
+        prefetch(rows, ahead)
         line = slot
         while line:
             first, last = filled_entries(table, line)
             for entry in range(first, last):
                 ends = (slot, table.partners[entry] & SLOT_MASK)
-                owners = (rows[slot].owner, rows[ends[1]].owner)
+                owners = (owner_of[slot], owner_of[ends[1]])
                 for end in range(1 if owners[0] == owners[1] else 2):
                     if not _is_peer(owners[end], rank):
                         continue

@@ -26,7 +26,7 @@ class ContactGraph:
         """Also brings the rows of all the edges' ends to this rank."""
         domain = self._domain
         self._scan()
-        replicas.complete(self._exchange_border_faces(replicas.border) if domain.peers else {})
+        replicas.complete(self._exchange_border_faces(replicas) if domain.peers else {})
         while True:
             # Slots that were added since the scan have no faces, and no lines.
             rows = domain.bodies.rows[: self._scanned_slots]
@@ -68,13 +68,13 @@ class ContactGraph:
         self._spare_lines = 2 * (len(self._table.further) - self._scanned_slots)
         return True
 
-    def _exchange_border_faces(self, border: np.ndarray) -> dict[int, np.ndarray]:
+    def _exchange_border_faces(self, replicas: Replicas) -> dict[int, np.ndarray]:
         """Returns, for each peer, marks on our bodies that touch its own."""
         domain, bodies, rank = self._domain, self._domain.bodies, self._domain.world.rank
         neighbours = np.zeros((len(domain.peers), len(bodies.rows)), bool)
         peer_numbers = np.zeros(domain.world.size, np.int64)
         peer_numbers[domain.peers] = range(len(domain.peers))
-        exports = zip(domain.peers, self._export(border, peer_numbers, neighbours), strict=True)
+        exports = zip(domain.peers, self._export(replicas, peer_numbers, neighbours), strict=True)
         arrived = [
             (records, bodies.slots_of(records["id"].ravel()))
             for records in domain.world.exchange(dict(exports)).values()
@@ -89,13 +89,16 @@ class ContactGraph:
             self._scan()
 
     def _export(
-        self, border: np.ndarray, peer_numbers: np.ndarray, neighbours: np.ndarray
+        self, replicas: Replicas, peer_numbers: np.ndarray, neighbours: np.ndarray
     ) -> list[np.ndarray]:
         rows, rank = self._domain.bodies.rows, self._domain.world.rank
+        border = np.concatenate([replicas.outer, replicas.copies])
+        owners = np.full(len(rows), rank, np.int16)  # unlike the rows, these fit the cache
+        owners[: self._domain.bodies.reserved], owners[replicas.copies] = -1, rows["owner"][replicas.copies]
         while True:
             room, counts = self._border_room, np.zeros(len(neighbours), np.int64)
             if len(room) == len(counts):
-                export_faces(rows, border, self._table, rank, peer_numbers, neighbours, room, counts)
+                export_faces(rows, border, owners, self._table, rank, peer_numbers, neighbours, room, counts)
                 if counts.max() <= room.shape[1]:
                     return [records[:count] for records, count in zip(room, counts, strict=True)]
             self._border_room = np.empty((len(counts), _with_slack(counts.max())), BORDER_FACES)

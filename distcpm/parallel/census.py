@@ -9,12 +9,11 @@ import numpy as np
 
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
-from distcpm.parallel.replicas import list_owned
 from distcpm.potts.bodies import BODY
 from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
-from distcpm.potts.spans import reaching
+from distcpm.potts.spans import reaching, survey
 from distcpm.potts.tally import EDGE_LINKS, OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
 
 MEASURED = ("id", "volume", "surface", "offset", "anchor", "low", "high")
@@ -90,8 +89,8 @@ def install(domain: Domain, parcels: np.ndarray) -> None:
         bodies.unpack(arrived, bodies.slots_of(arrived["body"]["id"]))
     translate(domain.lattice.sites, bodies.words())
     count_mobile(domain.lattice, domain.rules.frozen_word)
-    list_owned(domain)
-    domain.choose_peers()
+    domain.owned = np.flatnonzero((bodies.rows["id"] > 0) & (bodies.rows["owner"] == world.rank))
+    domain.choose_peers(survey(bodies.rows, domain.owned, domain.interior)[1])
 
 
 def _rough_centres(domain: Domain, slots: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, Kinds
 from distcpm.potts.lattice import new_lattice
 from distcpm.potts.layers import plan_layers
 from distcpm.potts.rules import new_rules
-from distcpm.potts.spans import Planes, longest_spans
+from distcpm.potts.spans import Planes
 
 
 class Domain:
@@ -30,10 +30,6 @@ class Domain:
         self.peers: list[int] = []
         self.link = new_link(world, [])
         self.interior = (start, stop)  # planes that no body known to a peer can reach
-        self.untouched = (
-            start,
-            stop,
-        )  # a body within these planes neither reaches a peer nor touches its own
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
 
     def _reserved_rows(self) -> np.ndarray:
@@ -55,11 +51,11 @@ class Domain:
         start, stop = self.slabs[rank : rank + 2].tolist()
         return (start - self.layers.halo, stop + self.layers.halo) if stop > start else (0, 0)
 
-    def choose_peers(self) -> None:
+    def choose_peers(self, longest_spans: list[int]) -> None:
         """Talk to the ranks near enough to share a body with this one, or to own its neighbour."""
         if self.world.size == 1:
             return
-        below, above, length = map(int, self.world.max(longest_spans(self.bodies.rows, self.owned)))
+        below, above, length = map(int, self.world.max(longest_spans))
         starts, stops, start, stop = self.slabs[:-1], self.slabs[1:], self.lattice.start, self.lattice.stop
         period = self.lattice.period[0]
         gaps = np.min(
@@ -69,6 +65,4 @@ class Domain:
         peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
         if peers != self.peers:
             self.peers, self.link = peers, new_link(self.world, peers)
-        halo, margins = self.layers.halo, 2 * self.layers.span_margin
-        self.interior = (start + halo + length, stop - halo - length)
-        self.untouched = (start + max(halo, above + 1 - margins), stop - max(halo, below + 1 - margins))
+        self.interior = (start + self.layers.halo + length, stop - self.layers.halo - length)

@@ -102,7 +102,7 @@ def _is_done(link: Link, request: np.ndarray) -> bool:
 
 
 @inline
-def _look(link: Link, incoming: np.ndarray) -> bool:
+def swap_is_done(link: Link, incoming: np.ndarray) -> bool:
     """Take in what has come. Returns whether all has come and gone."""
     mpi, done = link.library, True
     for i in range(len(link.peers)):
@@ -130,14 +130,14 @@ def begin_swap(link: Link, outgoing: np.ndarray, counts: np.ndarray, incoming: n
         link.arrived[i] = _UNANNOUNCED
         link.traffic[MESSAGES] += 1
         link.traffic[BYTES] += length
-    _look(link, incoming)  # taking what has come already spares its sender a wait
+    swap_is_done(link, incoming)  # taking what has come already spares its sender a wait
 
 
 @inline
 def finish_swap(link: Link, incoming: np.ndarray) -> None:
     """Waits as `World.wait_until` does."""
     looks, slept = 0, 0.0
-    while not _look(link, incoming):
+    while not swap_is_done(link, incoming):
         looks += 1
         if looks > link.patience:
             nap = min(max(link.nap, slept * NAP_GROWTH), LONGEST_NAP)

@@ -4,7 +4,7 @@ import numpy as np
 
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.link import Link, begin_swap, finish_swap
+from distcpm.parallel.link import Link, begin_swap, finish_swap, swap_is_done
 from distcpm.potts.bits import prefetch
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, apply_change
 from distcpm.potts.index import find_slot, first_place
@@ -52,20 +52,26 @@ def run_phases(
     interior: Planes,
     stream: int,
 ) -> None:
-    for phase in range(2 * sweep.rounds):
-        logged = 0
-        # The borders' changes travel while the interior is swept, so a peer may lag by that long.
-        for at_borders in (True, False):
-            logged = sweep_layers(
-                lattice, rows, rules, sweep, outbox, interior, stream, phase, at_borders, logged
-            )
-            if at_borders:
-                begin_swap(link, outbox.changes, outbox.counts, inbox)
+    """Only the borders need the peers' changes, so the interior is swept while those are on their way.
+
+    A rank that is ahead sweeps the interior first. One that lags begins with the borders, which others await.
+    """
+    phases = 2 * sweep.rounds
+    for phase in range(phases + 1):
+        logged, ahead = 0, phase > 0 and not swap_is_done(link, inbox)
+        for at_borders in (not ahead, ahead):
+            if at_borders and phase > 0:
+                finish_swap(link, inbox)
+                for peer in range(len(inbox)):
+                    _receive_changes(lattice, rows, index, inbox[peer], link.arrived[peer])
+                    outbox.counts[peer] = 0
+            if phase < phases:
+                logged = sweep_layers(
+                    lattice, rows, rules, sweep, outbox, interior, stream, phase, at_borders, logged
+                )
+                if at_borders:
+                    begin_swap(link, outbox.changes, outbox.counts, inbox)
         apply_all(rows, sweep.log, 0, logged, 1)
-        finish_swap(link, inbox)
-        for peer in range(len(inbox)):
-            _receive_changes(lattice, rows, index, inbox[peer], link.arrived[peer])
-            outbox.counts[peer] = 0
 
 
 @inline

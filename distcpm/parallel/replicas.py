@@ -7,27 +7,22 @@ import numpy as np
 from distcpm.jit import kernel
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.mirror import Mirror
+from distcpm.potts.lattice import Lattice
 from distcpm.potts.motion import NOWHERE, measure_extents, recentre
-from distcpm.potts.spans import protruding, reaching
+from distcpm.potts.spans import Planes, reaching, survey
 
 _EXTENT = np.dtype([("id", "i4"), ("low", "i2"), ("high", "i2")])
 _NO_SLOTS = np.zeros(0, np.int64)
 
 
-def list_owned(domain: Domain) -> np.ndarray:
-    """Refresh `domain.owned`; return the slots of the other ranks' bodies."""
-    slots = np.empty(len(domain.bodies.rows), np.int64)
-    own, other = _sort_by_owner(domain.bodies.rows, domain.world.rank, slots)
-    domain.owned = slots[:own]
-    return slots[len(slots) - other :]
-
-
-def reduce_motion(domain: Domain, velocity_window: float) -> "Replicas":
+def reduce_motion(domain: Domain, window: float) -> "Replicas":
     """Give every body its new centre, velocity and owner, and the owner its new span."""
     rows = domain.bodies.rows
-    recentre(domain.lattice, rows, domain.owner_of_plane, domain.world.rank, velocity_window)
+    slots = np.empty(len(rows), np.int64)
+    own, other = recentre(domain.lattice, rows, domain.owner_of_plane, domain.world.rank, window, slots)
+    domain.owned = slots[:own]
     measure_extents(domain.lattice, rows, domain.layers.span_margin, domain.any_frozen)
-    return Replicas(domain, list_owned(domain))
+    return Replicas(domain, slots[len(slots) - other :])
 
 
 class Replicas:
@@ -37,22 +32,30 @@ class Replicas:
     """
 
     def __init__(self, domain: Domain, copies: np.ndarray) -> None:
+        self._domain = domain
+        self.copies = copies  # the slots that this rank does not own
+        self.outer = _NO_SLOTS  # of its own, those that may reach a peer or touch a peer's body
+        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by peer: its copies of ours, ours of its
+        if domain.world.size > 1:
+            self._gather_extents()
+
+    def _gather_extents(self) -> None:
         """Tell the owners which copies are here, and how far they extend in this slab."""
-        self._domain, rows = domain, domain.bodies.rows
-        owners = rows["owner"][copies]
-        received = {peer: copies[owners == peer] for peer in domain.peers}
-        extents = {peer: np.empty(len(slots), _EXTENT) for peer, slots in received.items()}
-        for peer, slots in received.items():
-            _hand_over_extents(rows, slots, extents[peer])
-        sent = {}
+        domain, rows = self._domain, self._domain.bodies.rows
+        lattice, layers, owners = domain.lattice, domain.layers, rows["owner"][self.copies]
+        untouched = lattice.start + layers.halo, lattice.stop - layers.halo
+        sent, received, extents = {}, {}, {}
+        for peer in domain.peers:
+            slots = received[peer] = self.copies[owners == peer]
+            extents[peer] = np.empty(len(slots), _EXTENT)
+            untouched = _hand_over_extents(lattice, rows, slots, layers.span_margin, untouched, extents[peer])
         for peer, parts in domain.world.exchange(extents).items():
             sent[peer] = domain.bodies.slots_of(parts["id"])
             _widen_spans(rows, sent[peer], parts)
-        domain.choose_peers()
-        self._known = {
-            peer: (sent.get(peer, _NO_SLOTS), received.get(peer, _NO_SLOTS)) for peer in domain.peers
-        }
-        self.border = protruding(rows, domain.untouched) if domain.peers else _NO_SLOTS
+        self.outer, longest = survey(rows, domain.owned, untouched)
+        domain.choose_peers(longest)
+        for peer in domain.peers:
+            self._known[peer] = sent.get(peer, _NO_SLOTS), received.get(peer, _NO_SLOTS)
 
     def complete(self, neighbours: Mapping[int, np.ndarray]) -> None:
         """Send spans, and the rows that a peer lacks of those that reach it or are its bodies' `neighbours`.
@@ -64,9 +67,9 @@ class Replicas:
             return
         parcels, sent, received = {}, [], []
         for peer, (known, _) in self._known.items():
-            reach = reaching(bodies.rows, self.border, domain.held_planes(peer), domain.lattice.period[0])
+            reach = reaching(bodies.rows, self.outer, domain.held_planes(peer), domain.lattice.period[0])
             wanted = neighbours[peer] if neighbours else np.zeros(len(bodies.rows), bool)
-            wanted[self.border[reach]] = True
+            wanted[self.outer[reach]] = True
             wanted[known] = False
             new = wanted.nonzero()[0]
             parcels[peer] = bodies.pack(new)
@@ -75,6 +78,7 @@ class Replicas:
             new = bodies.slots_of(arrived["body"]["id"])
             bodies.unpack(arrived, new)
             received.append(np.concatenate([self._known[peer][1], new]))
+            self.copies = np.concatenate([self.copies, new])
         self._mirror = Mirror(domain.link, sent, received)
         self.refresh_fields("low", "high")
 
@@ -88,21 +92,35 @@ class Replicas:
         if self._known and values.size:
             self._mirror.copy_floats(values)
 
-
-def release_distant(domain: Domain) -> None:
-    """Forget the bodies that cannot reach this rank in the next MCS."""
-    rows, held = domain.bodies.rows, domain.held_planes(domain.world.rank)
-    slots = protruding(rows, held)
-    domain.bodies.release(slots[~reaching(rows, slots, held, domain.lattice.period[0])])
+    def release_distant(self) -> None:
+        """Forget the bodies that cannot reach this rank in the next MCS, and any that have no site left."""
+        domain = self._domain
+        if len(self.copies):
+            held = domain.held_planes(domain.world.rank)
+            near = reaching(domain.bodies.rows, self.copies, held, domain.lattice.period[0])
+            domain.bodies.release(self.copies[~near])
 
 
 @kernel
-def _hand_over_extents(rows: np.ndarray, slots: np.ndarray, extents: np.ndarray) -> None:
-    """Leaves their spans empty, until the owners send the whole ones."""
+def _hand_over_extents(
+    lattice: Lattice, rows: np.ndarray, slots: np.ndarray, margin: int, untouched: Planes, extents: np.ndarray
+) -> Planes:
+    """Leaves their spans empty, until the owners send the whole ones.
+
+    Narrows `untouched` until no body whose span lies within it can touch one of these in this slab.
+    """
+    first, last = untouched
     for i in range(len(slots)):
         body = rows[slots[i]]
         extents[i].id, extents[i].low, extents[i].high = body.id, body.low, body.high
+        for image in range(-1, 2):
+            anchor = body.anchor[0] + image * lattice.period[0]
+            if anchor < lattice.start:
+                first = max(first, anchor + body.high + 2 - 2 * margin)
+            else:
+                last = min(last, anchor + body.low - 1 + 2 * margin)
         body.low, body.high = NOWHERE, -NOWHERE
+    return first, last
 
 
 @kernel
@@ -110,19 +128,3 @@ def _widen_spans(rows: np.ndarray, slots: np.ndarray, extents: np.ndarray) -> No
     for i in range(len(slots)):
         body = rows[slots[i]]
         body.low, body.high = min(body.low, extents[i].low), max(body.high, extents[i].high)
-
-
-@kernel
-def _sort_by_owner(rows: np.ndarray, rank: int, slots: np.ndarray) -> tuple[int, int]:
-    """List this rank's bodies from the front of `slots` and the others from the back; count both."""
-    own = other = 0
-    for slot in range(len(rows)):
-        if rows[slot].id <= 0 or rows[slot].volume == 0:
-            continue
-        if rows[slot].owner == rank:
-            slots[own] = slot
-            own += 1
-        else:
-            other += 1
-            slots[len(slots) - other] = slot
-    return own, other

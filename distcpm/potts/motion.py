@@ -14,13 +14,20 @@ NOWHERE = 30000  # a span from NOWHERE to -NOWHERE is empty
 
 @kernel
 def recentre(
-    lattice: Lattice, rows: np.ndarray, owner_of_plane: np.ndarray, rank: int, window: float
-) -> None:
+    lattice: Lattice,
+    rows: np.ndarray,
+    owner_of_plane: np.ndarray,
+    rank: int,
+    window: float,
+    slots: np.ndarray,
+) -> tuple[int, int]:
     """Update velocities, move each anchor to its centre, and empty the spans for `measure_extents`.
 
-    Every rank that holds a body computes the same bits, so all agree on its new owner.
+    Every rank that holds a body computes the same bits, so all agree on its new owner. Lists this rank's
+    bodies from the front of `slots` and the rest from the back, and counts both.
     """
-    for body in rows:
+    own = other = 0
+    for slot, body in enumerate(rows):
         if body.id <= 0:
             continue
         for axis in range(3):
@@ -38,8 +45,12 @@ def recentre(
             body.fraction[axis] = body.offset[axis] / max(body.volume, 1)
         body.owner = owner_of_plane[body.anchor[0]]
         # An owner must hold its body, even one in pieces with no site near its centre.
-        body.low = 0 if body.owner == rank and body.volume > 0 else NOWHERE
+        owned = body.owner == rank and body.volume > 0
+        body.low = 0 if owned else NOWHERE
         body.high = -body.low
+        slots[own if owned else len(slots) - 1 - other] = slot
+        own, other = own + owned, other + (not owned)
+    return own, other
 
 
 @inline

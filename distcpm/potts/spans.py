@@ -45,25 +45,23 @@ def reaching(rows: np.ndarray, slots: np.ndarray, planes: Planes, period: int) -
 
 
 @kernel
-def _list_protruding(rows: np.ndarray, planes: Planes, slots: np.ndarray) -> int:
-    count = 0
-    for slot in range(len(rows)):
-        slots[count] = slot
-        count += (rows[slot].id > 0) & (not lies_within(rows[slot], planes))
-    return count
-
-
-def protruding(rows: np.ndarray, planes: Planes) -> np.ndarray:
-    """The slots of the bodies that do not lie within these planes."""
-    slots = np.empty(len(rows), np.int64)
-    return slots[: _list_protruding(rows, planes, slots)]
-
-
-@kernel
-def longest_spans(rows: np.ndarray, slots: np.ndarray) -> tuple[int, int, int]:
-    """The furthest that any of these bodies reaches below its anchor, above it, and from end to end."""
-    below = above = length = 0
+def _survey(
+    rows: np.ndarray, slots: np.ndarray, planes: Planes, out: np.ndarray
+) -> tuple[int, int, int, int]:
+    count = below = above = length = 0
     for slot in slots:
-        low, high = rows[slot].low, rows[slot].high
-        below, above, length = max(below, -low), max(above, high), max(length, high - low)
-    return below, above, length
+        body = rows[slot]
+        below, above, length = max(below, -body.low), max(above, body.high), max(length, body.high - body.low)
+        out[count] = slot
+        count += not lies_within(body, planes)
+    return count, below, above, length
+
+
+def survey(rows: np.ndarray, slots: np.ndarray, planes: Planes) -> tuple[np.ndarray, list[int]]:
+    """Those of the bodies that do not lie within the planes.
+
+    Also the furthest that any reaches below its anchor, above it, and from end to end.
+    """
+    protruding = np.empty_like(slots)
+    count, *longest = _survey(rows, slots, planes, protruding)
+    return protruding[:count], longest
