@@ -92,6 +92,8 @@ class Chemicals:
 
         if chemical.diffusivity:
             hold()
+            if throughout:
+                replicas.refresh(concentrations)
             held = np.concatenate([particles[:0], *(slots for _, slots, _ in throughout)])
             diffuse(
                 domain, self._graph, replicas, chemical, concentrations, (edges, values), held, hold, ledger

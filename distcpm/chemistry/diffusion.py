@@ -67,8 +67,9 @@ def diffuse(
         np.add.at(sums, touching, inflows)
         return sums * math.ldexp(1, -bits)
 
-    for _ in range(substeps):
-        replicas.refresh(concentrations)
+    for substep in range(substeps):
+        if substep:
+            replicas.refresh(concentrations)
         inflows = (rate * openings * (boundary_values - concentrations[touching])).astype(np.int64)
         change = changes(concentrations, inflows)
         if truncation > _NEGLIGIBLE_TRUNCATION and fourier > 1e-12:

@@ -44,7 +44,7 @@ def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> No
     if rows["kind"][old & SLOT_MASK] == FLUID and rows["volume"][old & SLOT_MASK] == 1:
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
     make_copy(domain.lattice, rows, domain.rules, place, new, np.empty(3, CHANGE))
-    reduce_motion(domain, np.inf).release_distant()  # no time has passed, so velocities stay
+    reduce_motion(domain, np.inf).settle()  # no time has passed, so velocities stay
 
 
 def _locate(domain: Domain, site: Sequence[int]) -> tuple[Triple, int]:

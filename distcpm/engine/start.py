@@ -41,8 +41,7 @@ def start(stepper: Stepper, layout: Layout) -> None:
         stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
-        replicas.refresh(domain.bodies.concentrations)
-        replicas.release_distant()
+        stepper.settle(replicas)
 
 
 def _describe(domain: Domain, layout: Layout, parcels: np.ndarray) -> np.ndarray:

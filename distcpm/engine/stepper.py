@@ -44,8 +44,7 @@ class Stepper:
         self.share_bodies_and_forces(replicas)
         if domain.model.chemicals:
             self.chemicals.advance(replicas, self.step)
-            replicas.refresh(domain.bodies.concentrations)
-        replicas.release_distant()
+        self.settle(replicas)
         self._seams.check(self.step)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)
@@ -57,7 +56,7 @@ class Stepper:
         """A step with the forces as they are, and with no chemistry or life cycle."""
         replicas = self._sweep(rules, window)
         replicas.complete({})
-        replicas.release_distant()
+        replicas.settle()
 
     def share_bodies_and_forces(self, replicas: Replicas) -> None:
         if not self.flow:
@@ -66,7 +65,11 @@ class Stepper:
         self.graph.rebuild(replicas)
         applied = applied_forces(self.domain)
         self.chemicals.add_chemotaxis(applied)
-        self.flow.update_forces(replicas, applied, self.step)
+        self.flow.update_forces(applied, self.step)
+
+    def settle(self, replicas: Replicas) -> None:
+        replicas.refresh(self.domain.bodies.concentrations)
+        replicas.settle(*(self.flow.fields if self.flow else ()))
 
     def _sweep(self, rules: Rules, window: float) -> Replicas:
         self.step += 1

@@ -7,7 +7,6 @@ from distcpm.fluid.health import Health
 from distcpm.fluid.paper_viscosity import PaperForces
 from distcpm.fluid.stokes import StokesForces
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.replicas import Replicas
 
 
 def applied_forces(domain: Domain) -> np.ndarray:
@@ -24,9 +23,9 @@ class Flow:
         self._domain, self._health = domain, Health(domain, graph)
         raw = domain.model.fluid.lambda_viscosity is not None
         self._forces = PaperForces(domain, graph) if raw else StokesForces(domain, graph, drag)
+        self.fields = ("force", *self._forces.state)  # of a body, that `update_forces` sets
 
-    def update_forces(self, replicas: Replicas, applied: np.ndarray, step: int) -> None:
-        """Set the forces for the next sweep."""
+    def update_forces(self, applied: np.ndarray, step: int) -> None:
+        """Set the owned bodies' forces for the next sweep."""
         self._forces.update(applied)
-        replicas.refresh_fields("force", *self._forces.state)
         self._health.check(step, self._forces.saturated)

@@ -58,7 +58,7 @@ class Replicas:
             self._known[peer] = sent.get(peer, _NO_SLOTS), received.get(peer, _NO_SLOTS)
 
     def complete(self, neighbours: Mapping[int, np.ndarray]) -> None:
-        """Send spans, and the rows that a peer lacks of those that reach it or are its bodies' `neighbours`.
+        """Send the rows that a peer lacks, of those that reach it or are its bodies' `neighbours`.
 
         `neighbours` holds, for each peer, a mark by slot.
         """
@@ -80,21 +80,20 @@ class Replicas:
             received.append(np.concatenate([self._known[peer][1], new]))
             self.copies = np.concatenate([self.copies, new])
         self._mirror = Mirror(domain.link, sent, received)
-        self.refresh_fields("low", "high")
-
-    def refresh_fields(self, *names: str) -> None:
-        """After `complete`: bring the owners' values of some fields of the rows to the copies."""
-        if self._known:
-            self._mirror.copy_fields(self._domain.bodies.rows, names)
 
     def refresh(self, values: np.ndarray) -> None:
-        """The same for floats, whose last index is the slot."""
+        """After `complete`: bring the owners' floats, whose last index is the slot, to the copies."""
         if self._known and values.size:
             self._mirror.copy_floats(values)
 
-    def release_distant(self) -> None:
-        """Forget the bodies that cannot reach this rank in the next MCS, and any that have no site left."""
+    def settle(self, *fields: str) -> None:
+        """End the MCS: bring the owners' spans and these fields to the copies.
+
+        Then forget the bodies that cannot reach this rank in the next one, and any that have no site left.
+        """
         domain = self._domain
+        if self._known:
+            self._mirror.copy_fields(domain.bodies.rows, ("low", "high", *fields))
         if len(self.copies):
             held = domain.held_planes(domain.world.rank)
             near = reaching(domain.bodies.rows, self.copies, held, domain.lattice.period[0])
