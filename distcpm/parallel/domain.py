@@ -29,6 +29,7 @@ class Domain:
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
         self.link = new_link(world, [])
+        self._gaps = self._gaps_to_ranks()
         self.interior = (start, stop)  # planes that no body known to a peer can reach
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
 
@@ -56,13 +57,18 @@ class Domain:
         if self.world.size == 1:
             return
         below, above, length = map(int, self.world.max(longest_spans))
+        start, stop, halo = self.lattice.start, self.lattice.stop, self.layers.halo
+        self.interior = (start + halo + length, stop - halo - length)
+        peers = (self._gaps < below + above + 2 * halo).nonzero()[0].tolist()
+        if peers != self.peers:
+            self.peers, self.link = peers, new_link(self.world, peers)
+
+    def _gaps_to_ranks(self) -> np.ndarray:
+        """The planes between this slab and each other one; infinite where either is empty."""
         starts, stops, start, stop = self.slabs[:-1], self.slabs[1:], self.lattice.start, self.lattice.stop
         period = self.lattice.period[0]
         gaps = np.min(
             [np.maximum(starts + k - stop, start - stops - k) for k in (-period, 0, period)], axis=0
         )
-        near = (gaps < below + above + 2 * self.layers.halo) & (stops > starts) & (stop > start)
-        peers = [rank for rank in np.flatnonzero(near).tolist() if rank != self.world.rank]
-        if peers != self.peers:
-            self.peers, self.link = peers, new_link(self.world, peers)
-        self.interior = (start + self.layers.halo + length, stop - self.layers.halo - length)
+        others = (stops > starts) & (stop > start) & (np.arange(len(gaps)) != self.world.rank)
+        return np.where(others, gaps, np.inf)

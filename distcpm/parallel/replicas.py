@@ -9,7 +9,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.mirror import Mirror
 from distcpm.potts.lattice import Lattice
 from distcpm.potts.motion import NOWHERE, measure_extents, recentre
-from distcpm.potts.spans import Planes, reaching, survey
+from distcpm.potts.spans import Planes, reaching, row_in_turn, survey
 
 _EXTENT = np.dtype([("id", "i4"), ("low", "i2"), ("high", "i2")])
 _NO_SLOTS = np.zeros(0, np.int64)
@@ -110,7 +110,7 @@ def _hand_over_extents(
     """
     first, last = untouched
     for i in range(len(slots)):
-        body = rows[slots[i]]
+        body = row_in_turn(rows, slots, i)
         extents[i].id, extents[i].low, extents[i].high = body.id, body.low, body.high
         for image in range(-1, 2):
             anchor = body.anchor[0] + image * lattice.period[0]
@@ -125,5 +125,5 @@ def _hand_over_extents(
 @kernel
 def _widen_spans(rows: np.ndarray, slots: np.ndarray, extents: np.ndarray) -> None:
     for i in range(len(slots)):
-        body = rows[slots[i]]
+        body = row_in_turn(rows, slots, i)
         body.low, body.high = min(body.low, extents[i].low), max(body.high, extents[i].high)

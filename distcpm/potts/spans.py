@@ -3,9 +3,18 @@
 import numpy as np
 
 from distcpm.jit import inline, kernel
+from distcpm.potts.bits import prefetch
 from distcpm.potts.bodies import Body
 
 Planes = tuple[int, int]
+_AHEAD = 16
+
+
+@inline
+def row_in_turn(rows: np.ndarray, slots: np.ndarray, i: int) -> Body:
+    """rows[slots[i]], for a loop over i: it starts loading a later one."""
+    prefetch(rows, slots[min(i + _AHEAD, len(slots) - 1)])
+    return rows[slots[i]]
 
 
 @inline
@@ -34,7 +43,7 @@ def _mark_reaching(
     rows: np.ndarray, slots: np.ndarray, planes: Planes, period: int, marks: np.ndarray
 ) -> None:
     for i in range(len(slots)):
-        marks[i] = reaches(rows[slots[i]], planes, period)
+        marks[i] = reaches(row_in_turn(rows, slots, i), planes, period)
 
 
 def reaching(rows: np.ndarray, slots: np.ndarray, planes: Planes, period: int) -> np.ndarray:
@@ -49,8 +58,8 @@ def _survey(
     rows: np.ndarray, slots: np.ndarray, planes: Planes, out: np.ndarray
 ) -> tuple[int, int, int, int]:
     count = below = above = length = 0
-    for slot in slots:
-        body = rows[slot]
+    for i, slot in enumerate(slots):
+        body = row_in_turn(rows, slots, i)
         below, above, length = max(below, -body.low), max(above, body.high), max(length, body.high - body.low)
         out[count] = slot
         count += not lies_within(body, planes)

@@ -46,7 +46,7 @@ def _rank_times() -> dict[str, np.ndarray]:
 
 def ranks() -> None:
     """Two ranks against one, 128³ flow, and the most that these two cores allow."""
-    for name, summary in (("fastest", np.min), ("median", np.median), ("mean", np.mean)):
+    for name, summary in (("median", np.median), ("mean", np.mean)):
         alone, shared, apart = (summary(_rank_times()[key]) for key in ("alone", "shared", "side_by_side"))
         print(
             f"{name} step: one rank {alone * 1e3:.0f} ms, two {shared * 1e3:.0f} ms; speed-up "
