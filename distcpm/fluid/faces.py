@@ -15,10 +15,10 @@ import numpy as np
 
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import count_bits, line_matches, lowest_bit, runs_differ, word_at
-from distcpm.potts.bodies import aligned_zeros
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, index_of
+from distcpm.potts.memory import aligned_zeros
 from distcpm.potts.motion import first_bits
 
 LINE = 16

@@ -10,6 +10,7 @@ from distcpm.potts.changes import CHANGE, Outbox, apply_all, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, wrapped, write_site
+from distcpm.potts.memory import spare_room
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.sweep import Sweep, most_changes, new_sweep, sweep_layers
@@ -27,14 +28,13 @@ class Sweeper:
         domain, bodies = self._domain, self._domain.bodies
         if self._peers != domain.peers:
             self._make_room()
-        post = domain.link, self._outbox, self._inbox, domain.interior
-        run_phases(domain.lattice, bodies.rows, bodies.index, rules, self.sweep, *post, stream)
+        mail = domain.link, self._outbox, self._inbox, domain.interior
+        run_phases(domain.lattice, bodies.rows, bodies.index, rules, self.sweep, *mail, stream)
 
     def _make_room(self) -> None:
-        """For the most changes that could be. Only the part in use takes memory."""
         domain, self._peers = self._domain, self._domain.peers
         room = most_changes(domain.lattice, domain.layers, int(np.diff(domain.slabs).max()))
-        outgoing, self._inbox = (np.empty((len(domain.peers), room), CHANGE) for _ in range(2))
+        outgoing, self._inbox = spare_room(2 * len(domain.peers) * room, CHANGE).reshape(2, -1, room)
         planes = np.array([domain.held_planes(peer) for peer in domain.peers], np.int64).reshape(-1, 2)
         self._outbox = Outbox(planes, outgoing, np.zeros(len(planes), np.int64))
 

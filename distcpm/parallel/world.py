@@ -13,7 +13,7 @@ from distcpm.parallel.launch import communicator
 
 T = TypeVar("T")
 # Seconds of spinning, and then of the first sleeps between looks.
-_USUAL_WAIT, _CROWDED_WAIT = (5e-3, 1e-4), (0.0, 5e-4)
+_PATIENCE, _NAP = 5e-3, 6e-5
 # Naps grow with the wait, so a long one leaves the cores to the ranks that work.
 NAP_GROWTH, LONGEST_NAP = 0.02, 0.02
 MESSAGES, BYTES, REDUCTIONS = range(3)
@@ -27,13 +27,14 @@ class World:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.traffic = np.zeros(3, np.int64)  # the messages and bytes sent to peers, and the reductions
-        self.patience, self.nap = _USUAL_WAIT
+        self.patience, self.nap = _PATIENCE, _NAP
         if comm:
             from mpi4py import MPI
 
             self.mpi = MPI
-            if self.on_this_node()[1] > (os.cpu_count() or 1):
-                self.patience, self.nap = _CROWDED_WAIT
+            ranks_per_core = self.on_this_node()[1] / (os.cpu_count() or 1)
+            if ranks_per_core > 1:
+                self.patience, self.nap = 0.0, _NAP * ranks_per_core
 
     def wait_until(self, ready: Callable[[], T]) -> T:
         """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""

@@ -1,7 +1,5 @@
 """The table of bodies (cells and fluid particles) that one rank holds."""
 
-import mmap
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +7,7 @@ import numpy as np
 from distcpm.errors import RunError
 from distcpm.potts.index import admit_labels, new_index
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
+from distcpm.potts.memory import aligned_zeros
 
 Body = Any  # one record of BODY, inside a kernel
 
@@ -40,17 +39,6 @@ BODY = np.dtype(
     align=True,
 )
 _RAW = np.dtype((np.void, BODY.itemsize))
-_HUGE_TABLE = 1 << 22
-
-
-def aligned_zeros(count: int, dtype: np.dtype | type) -> np.ndarray:
-    """On pages of its own: aligned to cache lines, and given back to the system when freed."""
-    length = count * np.dtype(dtype).itemsize
-    pages = mmap.mmap(-1, max(length, 1), flags=mmap.MAP_PRIVATE)
-    if length >= _HUGE_TABLE and hasattr(mmap, "MADV_HUGEPAGE"):
-        with suppress(OSError):
-            pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages, dtype, count)
 
 
 class Bodies:

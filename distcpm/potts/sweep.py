@@ -1,30 +1,30 @@
 """The copy attempts of an MCS, phase by phase, layer by layer, strip by strip."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from distcpm.jit import inline
-from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
+from distcpm.potts.batches import (
+    Batch,
+    Box,
+    batch_size,
+    candidate_in_turn,
+    draw_batch,
+    keep_candidates,
+    new_batch,
+    prefetch_box,
+)
+from distcpm.potts.bits import word_at, wrapping_product
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, keep_exposed, post
-from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple, index_of, wrapped
+from distcpm.potts.lattice import Lattice, wrapped
 from distcpm.potts.layers import Layers
+from distcpm.potts.memory import spare_room
 from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.streams import draw, scramble, uniform
 
-_BATCH = 256
-# Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
-# leaves under one attempt in a thousand misjudged.
-_SITES_PER_BATCHED_ATTEMPT = 128
-_AHEAD = 2  # attempts, for prefetching
-_CANDIDATE = np.dtype(
-    [("site", "i8"), ("source", "i8"), ("number", "u8"), ("old", "u4"), ("new", "u4")], align=True
-)
-_SITES_PER_LINE, _MOST_PREFETCHED = 16, 400_000
-_LOW_HALF = 0xFFFFFFFF
 _ODD = 0x2545F4914F6CDD1D
 
 
@@ -35,17 +35,9 @@ class Sweep(NamedTuple):
     rounds: int
     strips: tuple[int, int]
     sequential: bool  # plain random order: no batches, no skipping
-    places: np.ndarray  # the batch: a, b, c and the neighbour's number, 16 bits each
-    sites: np.ndarray
-    bits: np.ndarray
-    candidates: np.ndarray
+    batch: Batch
     log: np.ndarray
     accepted: np.ndarray  # one counter
-
-
-class Box(NamedTuple):
-    corner: Triple
-    extent: Triple
 
 
 def most_changes(lattice: Lattice, layers: Layers, planes: int) -> int:
@@ -63,77 +55,10 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         rounds=layers.rounds,
         strips=layers.strips,
         sequential=layers.sequential,
-        places=np.zeros(_BATCH, np.int64),
-        sites=np.zeros(_BATCH, np.int64),
-        bits=np.zeros(_BATCH, np.int64),
-        candidates=np.zeros(_BATCH + _AHEAD, _CANDIDATE),
-        log=np.empty(
-            most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE
-        ),  # only the part in use takes memory
+        batch=new_batch(),
+        log=spare_room(most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE),
         accepted=np.zeros(1, np.int64),
     )
-
-
-@inline
-def _narrow_product(left: int, right: int) -> int:
-    """Of the low halves. Vector units do this several times faster than a full product."""
-    return wrapping_product(left & _LOW_HALF, right & _LOW_HALF)
-
-
-@inline
-def _split(fraction: int, count: int) -> tuple[int, int]:
-    """From 32 random bits, a whole number below `count`, and the bits that are left."""
-    product = _narrow_product(fraction, count)
-    return shift_down(product, 32), product
-
-
-@inline
-def _draw_batch(lattice: Lattice, sweep: Sweep, box: Box, choices: int, stream: int, count: int) -> None:
-    for i in range(count):
-        bits = draw(stream, i)
-        c, rest = _split(shift_down(bits, 32), box.extent[2])
-        b, rest = _split(rest, box.extent[1])
-        a, rest = _split(bits, box.extent[0])
-        neighbour, rest = _split(rest, choices)
-        a, b, c = a + box.corner[0], b + box.corner[1], c + box.corner[2]
-        sweep.places[i] = neighbour << 48 | a << 32 | b << 16 | c
-        rows = _narrow_product(a, lattice.plane_stride) + _narrow_product(b, lattice.row_stride)
-        sweep.sites[i], sweep.bits[i] = lattice.origin + rows + c, bits
-
-
-@inline
-def _keep_candidates(lattice: Lattice, rules: Rules, sweep: Sweep, count: int) -> int:
-    """Drop the attempts that would change nothing. Without a branch, their cache misses overlap."""
-    kept = 0
-    for i in range(count):
-        site = sweep.sites[i]
-        source = site + rules.sources[shift_down(sweep.places[i], 48)]
-        candidate = sweep.candidates[kept & 0xFFFF]
-        old, new = word_at(lattice.sites, site), word_at(lattice.sites, source)
-        candidate.site, candidate.source, candidate.number = site, source, i
-        candidate.old, candidate.new = old, new
-        kept += (old != new) | rules.propose_unlike
-    return kept
-
-
-@inline
-def _prefetch_attempt(lattice: Lattice, rows: np.ndarray, candidate: Any) -> None:
-    prefetch(rows, candidate.old & SLOT_MASK)
-    prefetch(rows, candidate.new & SLOT_MASK)
-    for a in range(-1, 2):
-        for b in range(-1, 2):
-            prefetch(lattice.sites, candidate.site + a * lattice.plane_stride + b * lattice.row_stride)
-
-
-@inline
-def _prefetch_box(lattice: Lattice, box: Box) -> None:
-    """Read in order, a strip reaches the cache several times faster than at random."""
-    (a, b, c), (planes, rows, columns) = box
-    for plane in range(a - 1, a + planes + 1):
-        for row in range(b - lattice.halo[1], b + rows + lattice.halo[1]):
-            first = index_of(lattice, plane, row, c)
-            for site in range(first, first + columns + _SITES_PER_LINE - 1, _SITES_PER_LINE):
-                prefetch(lattice.sites, site)
 
 
 @inline
@@ -162,21 +87,18 @@ def _sweep_box(
 ) -> int:
     volume = box.extent[0] * box.extent[1] * box.extent[2]
     attempts = int(volume / sweep.rounds + uniform(stream))
-    batch = 1 if sweep.sequential else max(1, min(_BATCH, volume // _SITES_PER_BATCHED_ATTEMPT))
-    accepted = 0
-    if 0 < volume < _MOST_PREFETCHED:
-        _prefetch_box(lattice, box)
-    for done in range(0, attempts, batch):
-        count, batch_stream = min(batch, attempts - done), draw(stream, done)
+    batch, size, accepted = sweep.batch, 1 if sweep.sequential else batch_size(volume), 0
+    prefetch_box(lattice, box)
+    for done in range(0, attempts, size):
+        count, batch_stream = min(size, attempts - done), draw(stream, done)
         progress = (turn + done / attempts) / sweep.rounds
-        _draw_batch(lattice, sweep, box, len(rules.sources), batch_stream, count)
-        kept = _keep_candidates(lattice, rules, sweep, count)
+        draw_batch(lattice, batch, box, len(rules.sources), batch_stream, count)
+        kept = keep_candidates(lattice, rules, batch, count)
         for k in range(kept):
-            _prefetch_attempt(lattice, rows, sweep.candidates[k + _AHEAD])
-            candidate = sweep.candidates[k]
+            candidate = candidate_in_turn(lattice, rows, batch, k)
             i, site, source = candidate.number, candidate.site, candidate.source
-            packed = sweep.places[i]
-            bits = wrapping_product(sweep.bits[i], _ODD)  # lifts the bits that chose nothing to the top
+            packed = batch.places[i]
+            bits = wrapping_product(batch.bits[i], _ODD)  # lifts the bits that chose nothing to the top
             if rules.propose_unlike:
                 source = _unlike_neighbour(lattice, rules, site, scramble(bits))
             place = (packed >> 32 & 0xFFFF, packed >> 16 & 0xFFFF, packed & 0xFFFF)
