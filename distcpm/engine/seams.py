@@ -1,4 +1,4 @@
-"""A warning that a body has grown half-way round a periodic axis, so that its centre is wrong."""
+"""A warning that a cell has grown half-way round a periodic axis, so that its centre is wrong."""
 
 import warnings
 
@@ -6,25 +6,30 @@ import numpy as np
 
 from distcpm.errors import ModelWarning
 from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import FIRST_CELL
 from distcpm.potts.tally import sum_arms
 
 _INTERVAL = 100
 
 
 class SeamWatch:
-    """Such a body may gain a site in one periodic image and lose it in another. A recount shows that."""
+    """Such a cell may gain a site in one periodic image and lose it in another. A recount shows that.
+
+    Fluid particles are left to `Health`: one that is briefly drawn out does not change the flow.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self._watched = np.array(domain.axes.periodic)
+        self._watched = np.array(domain.axes.periodic) & bool(domain.model.types)
 
     def check(self, step: int) -> None:
         """Collective."""
         if step % _INTERVAL or not self._watched.any():
             return
         domain, rows = self._domain, self._domain.bodies.rows
-        # Weighted, so that two bodies' errors rarely cancel.
-        weights = np.where(rows["id"] > 0, rows["id"] % 1021 + 1, 0).astype(np.int64)
+        # Weighted, so that two cells' errors rarely cancel.
+        mobile = (rows["kind"] >= FIRST_CELL) & (rows["kind"] < domain.kinds.first_frozen)
+        weights = np.where(mobile, rows["id"] % 1021 + 1, 0).astype(np.int64)
         errors = -(weights[domain.owned] @ rows["offset"][domain.owned])
         sum_arms(domain.lattice, rows, weights, errors)
         wrong = self._watched & (domain.world.sum(errors) != 0)
@@ -34,9 +39,9 @@ class SeamWatch:
                 name for name, axis in zip("xyz", domain.axes.of_user, strict=False) if wrong[axis]
             )
             warnings.warn(
-                f"At step {step}, a cell or particle has reached half-way round the periodic lattice along "
-                f"{names}. Its position, velocity and response to forces along that axis are no longer "
-                "exact. Lengthen the axis, or close it.",
+                f"At step {step}, a cell has reached half-way round the periodic lattice along {names}. Its "
+                "position, velocity and response to forces along that axis are no longer exact. Lengthen the "
+                "axis, or close it.",
                 ModelWarning,
                 stacklevel=2,
             )
