@@ -92,7 +92,7 @@ class Chemicals:
 
         if chemical.diffusivity:
             hold()
-            if throughout:
+            if throughout:  # nothing else has changed the owners' values since the copies got them
                 replicas.refresh(concentrations)
             held = np.concatenate([particles[:0], *(slots for _, slots, _ in throughout)])
             diffuse(

@@ -68,7 +68,7 @@ def diffuse(
         return sums * math.ldexp(1, -bits)
 
     for substep in range(substeps):
-        if substep:
+        if substep:  # the copies are up to date when the first begins
             replicas.refresh(concentrations)
         inflows = (rate * openings * (boundary_values - concentrations[touching])).astype(np.int64)
         change = changes(concentrations, inflows)

@@ -27,8 +27,8 @@ class SeamWatch:
         if step % _INTERVAL or not self._watched.any():
             return
         domain, rows = self._domain, self._domain.bodies.rows
-        # Weighted, so that two cells' errors rarely cancel.
         mobile = (rows["kind"] >= FIRST_CELL) & (rows["kind"] < domain.kinds.first_frozen)
+        # Weighted, so that two cells' errors rarely cancel.
         weights = np.where(mobile, rows["id"] % 1021 + 1, 0).astype(np.int64)
         errors = -(weights[domain.owned] @ rows["offset"][domain.owned])
         sum_arms(domain.lattice, rows, weights, errors)

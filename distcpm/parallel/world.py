@@ -119,7 +119,7 @@ class World:
         ordered = records[np.argsort(destinations, kind="stable")]
         received = np.empty(arriving.sum(), records.dtype)
         record = self.mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
-        buffers = [ordered.view(np.uint8), counts, record], [received.view(np.uint8), arriving, record]
+        buffers = [_as_bytes(ordered), counts, record], [_as_bytes(received), arriving, record]
         self.wait_until(self.comm.Ialltoallv(*buffers).Test)
         record.Free()
         return received
