@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
+from distcpm import control
 from distcpm.engine import copies, edits, saving
 from distcpm.engine.calibration import lattice_drag
 from distcpm.engine.start import start
@@ -18,16 +19,14 @@ from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
 from distcpm.errors import InputError, ModelWarning
 from distcpm.jit import is_compiled
-from distcpm.model import Layout, Model, load_model
+from distcpm.model import Layout, Model, cell_warnings, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.frame import Frame
+from distcpm.output.reader import Run
 from distcpm.output.records import SavedState, Snapshot
 from distcpm.parallel.phases import run_phases
 from distcpm.parallel.world import World, world
 from distcpm.resolve import advice, require_feasible, resolve
-
-if TYPE_CHECKING:
-    from distcpm.output.reader import Run
 
 _log = logging.getLogger("distcpm")
 Observer = Callable[["Simulation"], Any]
@@ -44,7 +43,7 @@ class Simulation:
         self._prepare(resolve(model), ranks, None)
         layout = Layout(self.model)
         if ranks.rank == 0:
-            for message in [*advice(self.model), *layout.warnings]:
+            for message in [*advice(self.model), *cell_warnings(layout)]:
                 warnings.warn(message, ModelWarning, stacklevel=2)
         start(self._stepper, layout)
 
@@ -94,10 +93,8 @@ class Simulation:
                 if self.step % every == 0:
                     self._record(name, function(self))
 
-    def run(self, out: str | PathLike[str], steps: int | None = None, force: bool = False) -> "Run":
+    def run(self, out: str | PathLike[str], steps: int | None = None, force: bool = False) -> Run:
         """Go on to step `steps` in all (default: the model's), writing frames and checkpoints to `out`."""
-        from distcpm import control
-
         return control.run(self, out, steps=steps, force=force)
 
     def observe(self, function: Observer, every: int = 1, name: str | None = None) -> None:

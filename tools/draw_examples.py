@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import distcpm
-from distcpm.output import plots
+from distcpm import plots
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 # The grid of panels, the figure's size in inches, and what each panel shows.

@@ -4,7 +4,7 @@ import numpy as np
 
 from distcpm.errors import RunError
 from distcpm.model import Model
-from distcpm.model.expressions import parse
+from distcpm.model.schema.expressions import parse
 from distcpm.parallel.world import World
 
 _TOLERANCE = 1e-3  # on the gap between Euler's step and Heun's, over the chemical's largest value

@@ -7,8 +7,8 @@ from pathlib import Path
 from distcpm.cli.choices import chosen_model, new_folder
 from distcpm.cli.messages import say
 from distcpm.errors import InputError, ModelWarning, RunError
-from distcpm.model import Layout, Model, to_toml
-from distcpm.model.problems import suggestion
+from distcpm.keys.problems import suggestion
+from distcpm.model import Layout, Model, cell_warnings, to_toml
 from distcpm.parallel.world import world
 from distcpm.resolve import advice, estimate, require_feasible, resolve
 
@@ -21,7 +21,7 @@ def check(arguments: Namespace) -> None:
     # The nodes of a planned job are unknown, so only one rank's share has to fit here.
     require_feasible(model, 1 if arguments.ranks else ranks_here, ranks)
     if world().rank == 0:
-        notes = [*advice(model), *Layout(model).warnings]
+        notes = [*advice(model), *cell_warnings(Layout(model))]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
         for note in notes:
             warnings.warn(note, ModelWarning, stacklevel=1)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distcpm.cli.messages import command_line, say
 from distcpm.model import example_names, example_text, load_model, model_files
-from distcpm.model.examples import EXAMPLES
+from distcpm.model.readers.examples import EXAMPLES
 
 
 def examples(arguments: Namespace) -> None:
@@ -23,7 +23,7 @@ def examples(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    from distcpm.output.plots import plot_run
+    from distcpm.plots import plot_run
 
     _list(
         plot_run(

@@ -10,6 +10,7 @@ from distcpm.model import Model, load_model
 from distcpm.output.reader import Run
 from distcpm.output.writer import RunWriter
 from distcpm.parallel.world import world
+from distcpm.simulation import Simulation
 
 DEFAULT_EXAMPLE = "dye_in_tube"
 
@@ -18,7 +19,7 @@ def first_run(_arguments: Namespace) -> None:
     say(f"Running the example {DEFAULT_EXAMPLE}: a flow in a tube carries a diffusing dye.")
     folder, result = _start(load_model(DEFAULT_EXAMPLE), DEFAULT_EXAMPLE, out=None, force=False)
     if world().rank == 0:
-        from distcpm.output.plots import summary_picture
+        from distcpm.plots import summary_picture
 
         picture = summary_picture(result)
         say(f"Picture: {folder / picture.absolute().relative_to(result.folder)}")
@@ -40,7 +41,7 @@ def run(arguments: Namespace) -> None:
 
 def resume(arguments: Namespace) -> None:
     folder = Path(arguments.folder)
-    _report(folder, control.resume(folder, arguments.steps))
+    _report(folder, control.resume(Simulation.restore, folder, arguments.steps))
     if arguments.steps is None:
         say(f"To go further: {command_line('resume', folder, '--steps', 'N')}")
 
@@ -49,8 +50,6 @@ def _start(model: Model, name: str, out: str | None, force: bool) -> tuple[Path,
     numbered = out is None and not force
     folder = RUNS / name if out is None else Path(out)
     RunWriter.require_free(RUNS if numbered else folder, force or numbered, world())
-    from distcpm.simulation import Simulation  # after the quick refusals: numba is slow to load
-
     sim = Simulation(model)
     if numbered:
         folder = new_folder(name)

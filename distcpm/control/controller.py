@@ -3,23 +3,39 @@
 import operator
 import os
 import signal
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from distcpm.control.progress import progress
 from distcpm.errors import InputError
 from distcpm.model import Model
 from distcpm.output import layout
-from distcpm.output.checkpoint import open_checkpoint
+from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.disk import on_first_rank
 from distcpm.output.reader import Run, open_run
+from distcpm.output.records import SavedState, Snapshot
 from distcpm.output.writer import RunWriter
 from distcpm.parallel.signals import StopRequest, catch_stop_signals
-from distcpm.parallel.world import world
+from distcpm.parallel.world import World, world
 
-if TYPE_CHECKING:
-    from distcpm.simulation import Simulation
+
+class Runnable(Protocol):
+    """What the loop needs of a simulation."""
+
+    model: Model
+    world: World
+    folder: Path | None
+
+    @property
+    def step(self) -> int: ...
+
+    def advance(self, steps: int) -> None: ...
+
+    def snapshot(self) -> Snapshot: ...
+
+    def state(self) -> SavedState: ...
 
 
 class Stopped(SystemExit):
@@ -35,7 +51,7 @@ class Stopped(SystemExit):
         return f"Stopped by {self.cause.name} at step {self.step}, with a checkpoint in {self.folder}."
 
 
-def run(sim: "Simulation", out: str | PathLike[str], steps: int | None = None, force: bool = False) -> Run:
+def run(sim: Runnable, out: str | PathLike[str], steps: int | None = None, force: bool = False) -> Run:
     """Advance to step `steps` in all (default: the model's), writing frames and checkpoints to `out`.
 
     The folder that `sim` last wrote, or was restored from, is continued. `force` starts any folder anew.
@@ -57,15 +73,15 @@ def run(sim: "Simulation", out: str | PathLike[str], steps: int | None = None, f
     return open_run(writer.folder)
 
 
-def resume(folder: str | PathLike[str], steps: int | None = None) -> Run:
+def resume(
+    restore: Callable[[Checkpoint], Runnable], folder: str | PathLike[str], steps: int | None = None
+) -> Run:
     """Go on from the folder's last checkpoint, to step `steps` in all (default: the run's own end)."""
     with catch_stop_signals():
         RunWriter.require_free(folder, force=True, world=world())  # in use or read-only: say so at once
         checkpoint = open_checkpoint(folder)
         _last_step(checkpoint.model, checkpoint.step, steps)
-        from distcpm.simulation import Simulation
-
-        return run(Simulation.restore(checkpoint), folder, steps)
+        return run(restore(checkpoint), folder, steps)
 
 
 def _last_step(model: Model, step: int, steps: int | None) -> int:
@@ -81,7 +97,7 @@ def _last_step(model: Model, step: int, steps: int | None) -> int:
     return last
 
 
-def _is_own_run(sim: "Simulation", folder: Path) -> bool:
+def _is_own_run(sim: Runnable, folder: Path) -> bool:
     if sim.folder is None or sim.folder.resolve() != folder.resolve():
         return False
     if not (folder / layout.CHECKPOINT).exists():
@@ -92,7 +108,7 @@ def _is_own_run(sim: "Simulation", folder: Path) -> bool:
 
 
 def _advance_to_end(
-    sim: "Simulation", writer: RunWriter, request: StopRequest, continuing: bool
+    sim: Runnable, writer: RunWriter, request: StopRequest, continuing: bool
 ) -> signal.Signals | None:
     """Returns the signal that stopped the run early, if one did."""
     first, last, output = sim.step, sim.model.steps, sim.model.output

@@ -1,7 +1,7 @@
 """One Monte Carlo step."""
 
 from distcpm.cells.fates import decide_fates
-from distcpm.cells.succession import carry_out
+from distcpm.cells.replacement import carry_out
 from distcpm.cells.targets import grow
 from distcpm.chemistry.chemicals import Chemicals
 from distcpm.engine.seams import SeamWatch

@@ -1,14 +1,15 @@
-"""What the user asks for: the schema, shapes and file readers. Needs neither numba nor MPI."""
+"""What the user asks for: file readers, the schema and the geometry. Needs neither numba nor MPI."""
 
-from distcpm.model.examples import example_names, example_text
 from distcpm.model.files import model_files, with_files
-from distcpm.model.lattice import EDGES, Lattice
-from distcpm.model.layout import Layout
+from distcpm.model.geometry.layout import Layout
+from distcpm.model.geometry.survey import cell_warnings
 from distcpm.model.load import load_model
-from distcpm.model.regions import Source, Wall
-from distcpm.model.schema import Model
-from distcpm.model.tables import CellType, Chemical, Fluid, Output, Potts
-from distcpm.model.toml import to_toml
+from distcpm.model.printing import to_toml
+from distcpm.model.readers.examples import example_names, example_text
+from distcpm.model.schema.lattice import EDGES, Lattice
+from distcpm.model.schema.model import Model
+from distcpm.model.schema.regions import Source, Wall
+from distcpm.model.schema.tables import CellType, Chemical, Fluid, Output, Potts
 
 __all__ = [
     "EDGES",
@@ -22,6 +23,7 @@ __all__ = [
     "Potts",
     "Source",
     "Wall",
+    "cell_warnings",
     "example_names",
     "example_text",
     "load_model",

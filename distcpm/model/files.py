@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from distcpm.model.problems import Key, Problem, shown, suggestion
-from distcpm.model.regions import CellFile
-from distcpm.model.schema import Model
-from distcpm.model.shapes import Mask
+from distcpm.keys.problems import Key, Problem, shown, suggestion
+from distcpm.model.schema.model import Model
+from distcpm.model.schema.regions import CellFile
+from distcpm.model.schema.shapes import Mask
 
 
 def model_files(model: Model, sources_only: bool = False) -> list[Path]:

@@ -8,15 +8,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from distcpm.errors import InputError
-from distcpm.model.examples import example_names, example_path
+from distcpm.keys.problems import Problem, explain, shown, suggestion
+from distcpm.keys.values import plain
 from distcpm.model.files import file_remedy, with_absolute_files
-from distcpm.model.layout import Layout
-from distcpm.model.overrides import apply_override
-from distcpm.model.problems import Problem, explain, shown, suggestion
-from distcpm.model.room import check_room
-from distcpm.model.schema import Model
-from distcpm.model.toml import read_toml
-from distcpm.model.values import plain
+from distcpm.model.geometry.layout import Layout
+from distcpm.model.geometry.room import check_room
+from distcpm.model.readers.examples import example_names, example_path
+from distcpm.model.readers.overrides import apply_override
+from distcpm.model.readers.toml import read_toml
+from distcpm.model.schema.model import Model
 
 
 def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequence[str] = ()) -> Model:

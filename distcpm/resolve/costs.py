@@ -9,7 +9,7 @@ import psutil
 from distcpm.errors import InputError
 from distcpm.fluid.defaults import particle_width
 from distcpm.model import Model
-from distcpm.model.regions import CellGrid
+from distcpm.model.schema.regions import CellGrid
 from distcpm.potts.layers import plan_layers
 
 MOST_SUBSTEPS = 10_000

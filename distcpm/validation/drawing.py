@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from distcpm.output.plots.style import INK, PALETTE, figure_of, new_figure
+from distcpm.plots.style import INK, PALETTE, figure_of, new_figure
 
 COLOURS = [PALETTE[number] for number in (1, 0, 3, 2, 4, 5)] + [INK]
 _WIDTH = 9.6

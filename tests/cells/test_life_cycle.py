@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from distcpm.cells.carving import carve
+from distcpm.cells.division import carve
 from tests import brute_force
 from tests.models import box, simulate, sphere
 

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 import distcpm
-from distcpm import InputError, control, open_run
+from distcpm import InputError, Simulation, control, open_run
 from distcpm.output.checkpoint import open_checkpoint
 from distcpm.parallel.signals import STOP_SIGNALS
 from tests.control.small_run import assert_same_run, write_model
@@ -49,7 +49,7 @@ def test_a_signal_leaves_a_checkpoint_that_remembers_the_end(number, model, unbr
     assert (stop.value.code, stop.value.step, stop.value.cause) == (75, 14, number)
     assert [signal.getsignal(each) for each in STOP_SIGNALS] == before
     assert open_checkpoint(tmp_path).step == 14
-    control.resume(tmp_path)
+    control.resume(Simulation.restore, tmp_path)
     assert_same_run(tmp_path, unbroken)
 
 
@@ -66,7 +66,7 @@ def test_a_crash_falls_back_on_the_last_interval(crash, saved, model, unbroken, 
     with pytest.raises(ZeroDivisionError):
         sim.run(tmp_path)
     assert open_checkpoint(tmp_path).step == saved
-    control.resume(tmp_path)
+    control.resume(Simulation.restore, tmp_path)
     assert_same_run(tmp_path, unbroken)
 
 
@@ -99,5 +99,5 @@ def test_only_its_own_folder_is_continued(model, tmp_path):
 @pytest.mark.parametrize(("steps", "cause"), [(24, "already at step 25"), (30.5, "whole number")])
 def test_an_impossible_end_is_refused(steps, cause, unbroken):
     with pytest.raises(InputError, match=cause):
-        control.resume(unbroken, steps)
+        control.resume(Simulation.restore, unbroken, steps)
     assert open_run(unbroken).model.steps == 25

@@ -7,9 +7,9 @@ import pytest
 import tifffile
 
 from distcpm.model import CellType, Chemical, Fluid, Lattice, Model, Output, Potts, load_model
-from distcpm.model.expressions import FUNCTIONS
-from distcpm.model.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
-from distcpm.model.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
+from distcpm.model.schema.expressions import FUNCTIONS
+from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
+from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distcpm.errors import InputError
-from distcpm.model.expressions import FUNCTIONS, parse
+from distcpm.model.schema.expressions import FUNCTIONS, parse
 from tests.model.helpers import LETTERS, quick
 
 VALUES = {"u": 2.0, "v": 3.0, "Ca2+": 5.0, "α": 7.0, "exp": 11.0}

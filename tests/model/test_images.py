@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distcpm.errors import InputError
-from distcpm.model import images, load_model
+from distcpm.model import load_model
+from distcpm.model.readers import images
 from tests.model.helpers import layout_of, painted, painted_plane_by_plane, quick, refusal, tables
 
 LABELS = np.random.default_rng(0).choice([-1, 0, 7, 40], (9, 6, 5)).astype(np.int32)

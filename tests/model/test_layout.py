@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from distcpm.model import survey
+from distcpm.model import cell_warnings
+from distcpm.model.geometry import survey
 from tests.model.helpers import layout_of, painted, painted_plane_by_plane, quick, refusal, tables
 
 GRID = {"shape": "grid", "edge": 4, "types": ["a", "b"]}
@@ -24,7 +25,7 @@ def test_walls_win_and_later_cells_overwrite_earlier_ones():
     )
     assert painted(layout).ravel().tolist() == [-1, -2, -2, 1, 1, 2, 2, 0]
     assert layout.cell_types(np.array([[2, 1], [0, 3]])).tolist() == [[0, 1], [-1, -1]]
-    assert (layout.last_id, layout.warnings) == (2, [])
+    assert (layout.last_id, cell_warnings(layout)) == (2, [])
     assert layout.paint(3, 3).shape == (0, 1)
 
 
@@ -64,20 +65,20 @@ def test_a_few_planes_of_a_huge_lattice_take_little_memory():
 def test_an_absurd_lattice_loads_but_its_ids_are_bounded():
     source = {"shape": "box", "concentration": 1}
     huge = tables((16384,) * 3, fluid={}, chemicals={"dye": {"diffusivity": 1, "sources": [source]}})
-    assert layout_of((16384,) * 3, fluid={}, chemicals=huge["chemicals"]).warnings == []
+    assert cell_warnings(layout_of((16384,) * 3, fluid={}, chemicals=huge["chemicals"])) == []
     assert "must stay below 1073741824" in refusal(huge | {"cells": [GRID]})
 
 
 def test_lost_and_cut_cells_are_reported():
     cells = [box([0, 0], [2, 2], type="a"), box([0, 0], [12, 3], type="a")]
-    lost, cut = layout_of(cells=cells, walls=[box([5, 0], [6, 10])]).warnings
+    lost, cut = cell_warnings(layout_of(cells=cells, walls=[box([5, 0], [6, 10])]))
     assert lost.startswith("cells[0]: cell 1 starts with no sites")
     assert cut.startswith("cells[1]: cell 2 starts in pieces")
-    assert layout_of(periodic=True, cells=cells[1:], walls=[box([5, 0], [6, 10])]).warnings == []
+    assert cell_warnings(layout_of(periodic=True, cells=cells[1:], walls=[box([5, 0], [6, 10])])) == []
 
 
 def test_many_warnings_are_summed_up():
-    warnings = layout_of(cells=[box([0, 0], [2, 2], type="a")] * 50).warnings
+    warnings = cell_warnings(layout_of(cells=[box([0, 0], [2, 2], type="a")] * 50))
     assert warnings[5:] == ["There are 44 more such warnings about cells."]
 
 
@@ -111,5 +112,5 @@ def test_pieces_agree_with_a_flood_fill(tmp_path_factory, ids, periodic, at_once
         patch.setattr(survey, "_SITES_AT_ONCE", at_once)
         orders = {"contact_order": 1, "surface_order": 1}
         layout = layout_of(ids.shape, periodic[: ids.ndim], potts=orders, cells=[{"file": file, "type": "a"}])
-        assert len(layout.warnings) == (bool(split) or not ids.any())
-    assert not split or f" {', '.join(split)} of " in layout.warnings[0]
+        assert len(cell_warnings(layout)) == (bool(split) or not ids.any())
+    assert not split or f" {', '.join(split)} of " in cell_warnings(layout)[0]

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distcpm.errors import InputError
+from distcpm.model import cell_warnings
 from tests.model.helpers import LETTERS, layout_of, painted, painted_plane_by_plane, quick, refusal, tables
 
 REAL_FILES = Path(__file__).resolve().parents[3] / "shared" / "compucell3d" / "piff"
@@ -39,7 +40,7 @@ def test_compucell3d_files_load_to_their_index():
         assert (len(cells), len(sites)) == (int(row["cells"]), int(row["voxels_after_overlaps"])), row["file"]
         assert np.array_equal(np.stack([sites.min(axis=0), sites.max(axis=0)], axis=1), extent)
         assert set(layout.cell_types(cells)) == set(range(len(names)))
-        assert bool(layout.warnings) == ("pieces" in row["oddities"]), row["file"]
+        assert bool(cell_warnings(layout)) == ("pieces" in row["oddities"]), row["file"]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,7 @@ def test_wall_rows_stand_still_and_background_rows_erase(tmp_path):
 
 @pytest.mark.parametrize("content", ["", "# nothing", "0 Medium 0 5 0 0 0 0"])
 def test_an_empty_file_loads_with_a_warning(tmp_path, content):
-    (warning,) = from_piff(tmp_path, content).warnings
+    (warning,) = cell_warnings(from_piff(tmp_path, content))
     assert "holds no cells" in warning
 
 

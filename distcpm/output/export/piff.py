@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from distcpm.errors import InputError
-from distcpm.model.values import built_in_type
+from distcpm.keys.values import built_in_type
 from distcpm.output.frame import Frame
 from distcpm.output.selection import blocks, cell_kinds
 

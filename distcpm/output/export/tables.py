@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distcpm.model.lattice import AXES
+from distcpm.keys.values import AXES
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
 

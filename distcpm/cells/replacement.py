@@ -1,0 +1,149 @@
+"""Carrying out fates: new labels on the lattice, then a new census."""
+
+import numpy as np
+
+from distcpm.cells.division import carve
+from distcpm.cells.fates import Fate
+from distcpm.cells.targets import adopt_type, scale_targets
+from distcpm.errors import RunError
+from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
+from distcpm.parallel import census
+from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import FLUID, SLOT_MASK
+from distcpm.potts.lattice import padded, planes, translate
+
+# `body` is an index into the list of bodies that end.
+_SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
+
+
+def carry_out(domain: Domain, fates_of_owned: np.ndarray, last_id: int, stream: int) -> int:
+    """Returns the last id in use. Collective."""
+    world, bodies, chosen = domain.world, domain.bodies, np.flatnonzero(fates_of_owned)
+    if not world.sum(len(chosen))[0]:
+        return last_id
+    ending, fates = _gather(domain, bodies.pack(domain.owned[chosen]), fates_of_owned[chosen])
+    pieces = _count_pieces(domain, ending["body"]["volume"], fates)
+    first_ids = last_id + 1 + np.cumsum(pieces) - pieces
+    if last_id + pieces.sum() >= GROWING:
+        raise RunError(f"The run has used all {GROWING:,} ids, and ids are never used twice.")
+
+    known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
+    known = np.concatenate([known, _successors(domain, ending, fates, pieces, last_id)])
+    sites = _sites_of(domain, ending["body"]["id"])
+    retiring = fates[sites["body"]] == Fate.RETIRES
+    bequests = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
+    _write_labels(domain, _carved(domain, sites[~retiring], ending["body"], pieces, first_ids))
+
+    census.take_census(domain, lambda measured: _inherit(_update(domain, known, measured), ending, bequests))
+    return last_id + int(pieces.sum())
+
+
+def _gather(domain: Domain, parcels: np.ndarray, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    shares = domain.world.allgather((parcels.tobytes(), fates))
+    parcels = np.frombuffer(b"".join(share[0] for share in shares), domain.bodies.parcel)
+    order = np.argsort(parcels["body"]["id"])
+    return parcels[order], np.concatenate([share[1] for share in shares])[order]
+
+
+def _count_pieces(domain: Domain, volumes: np.ndarray, fates: np.ndarray) -> np.ndarray:
+    """A dead cell turns into fluid particles, or into medium where there is no fluid."""
+    fluid = domain.model.fluid
+    as_fluid = np.maximum(np.rint(volumes / fluid.particle_volume), 1) if fluid else 0
+    return np.select([fates == Fate.DIVIDES, fates == Fate.DIES], [2, as_fluid], 0).astype(np.int64)
+
+
+def _successors(
+    domain: Domain, ending: np.ndarray, fates: np.ndarray, pieces: np.ndarray, last_id: int
+) -> np.ndarray:
+    parcels, dead = np.repeat(ending, pieces), np.repeat(fates, pieces) == Fate.DIES
+    rows = parcels["body"]
+    rows["parent"], rows["id"] = rows["id"], last_id + 1 + np.arange(len(rows))
+    rows["kind"][dead] = FLUID
+    rows["force"][dead] = rows["drive"][dead] = rows["roughness"][dead] = rows["stiffness"][dead] = 0
+    for halved in (parcels["concentration"], rows["force"], rows["drive"]):
+        halved /= 2
+    cells = rows["kind"] != FLUID
+    scale_targets(rows, cells, rows["target_volume"][cells] / 2, domain.axes.dim)
+    adopt_type(domain, rows, ~cells)
+    return parcels
+
+
+def _sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
+    """This slab's sites of the bodies with these sorted ids."""
+    lattice, held_ids = domain.lattice, domain.bodies.rows["id"]
+    slots = planes(lattice, lattice.start, lattice.stop) & SLOT_MASK
+    places = np.argwhere(np.isin(held_ids, ids)[slots])
+    sites = np.zeros(len(places), _SITE)
+    sites["body"] = np.searchsorted(ids, held_ids[slots[tuple(places.T)]])
+    sites["place"] = places + np.array([lattice.start, 0, 0])
+    return sites
+
+
+def _labels_at(domain: Domain, sites: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    lattice = domain.lattice
+    return padded(lattice).view(np.int32), tuple((sites["place"] + lattice.halo - (lattice.start, 0, 0)).T)
+
+
+def _write_labels(domain: Domain, sites: np.ndarray) -> None:
+    labels, places = _labels_at(domain, sites)
+    labels[places] = sites["label"]
+
+
+def _relabel(
+    domain: Domain, vacated: np.ndarray, ending: np.ndarray, any_retire: bool, stream: int
+) -> np.ndarray:
+    """Turn the lattice's words into labels, with the retired particles' sites grown over by their neighbours.
+
+    Returns rows of (heir's id, index of the retired particle, sites), in order.
+    """
+    rows = domain.bodies.rows
+    spreads = any_retire & (rows["kind"] == FLUID) & ~np.isin(rows["id"], ending["body"]["id"])
+    translate(domain.lattice.sites, (rows["id"] + GROWING * spreads).astype(np.uint32))
+    if not any_retire:
+        return np.zeros((0, 3), np.int64)
+    labels, places = _labels_at(domain, vacated)
+    labels[places] = 0
+    fill_vacancies(domain, stream)
+    stop_growing(domain.lattice)
+    heirs = labels[places]
+    labels[places] = np.where(heirs, heirs, ending["body"]["id"][vacated["body"]])  # none may have reached it
+    claims = np.concatenate(domain.world.allgather(np.stack([heirs, vacated["body"]], axis=1)[heirs > 0]))
+    return np.column_stack(np.unique(claims, axis=0, return_counts=True))
+
+
+def _carved(
+    domain: Domain, sites: np.ndarray, ending: np.ndarray, pieces: np.ndarray, first_ids: np.ndarray
+) -> np.ndarray:
+    """The sites with their successors' labels. Each body is cut on one rank, however many it spans."""
+    sites = domain.world.route(sites, sites["body"] % domain.world.size)
+    cut = pieces[sites["body"]] > 0
+    if cut.any():
+        body = sites["body"][cut]
+        arms = _nearest(domain, sites["place"][cut] - ending["anchor"][body])
+        sites["label"][cut] = first_ids[body] + carve(arms, body, pieces)
+    return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
+
+
+def _nearest(domain: Domain, differences: np.ndarray) -> np.ndarray:
+    size = np.array(domain.lattice.size)
+    return np.where(domain.lattice.period, (differences + size // 2) % size - size // 2, differences)
+
+
+def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The known rows of the measured bodies, with their new shapes."""
+    order = np.argsort(known["body"]["id"])
+    parcels = known[order[np.searchsorted(known["body"]["id"], measured["body"]["id"], sorter=order)]]
+    rows = parcels["body"]
+    moves = measured["body"]["anchor"].astype(np.int64) - rows["anchor"]
+    rows["laps"] += (_nearest(domain, moves) - moves) // domain.lattice.size
+    for field in census.MEASURED:
+        rows[field] = measured["body"][field]
+    return parcels
+
+
+def _inherit(parcels: np.ndarray, ending: np.ndarray, bequests: np.ndarray) -> np.ndarray:
+    """A retired particle's chemicals go with its sites."""
+    heirs, retired, sites = bequests[np.isin(bequests[:, 0], parcels["body"]["id"])].T
+    amounts = ending["concentration"][retired] * (sites / ending["body"]["volume"][retired])[:, None]
+    np.add.at(parcels["concentration"], np.searchsorted(parcels["body"]["id"], heirs), amounts)
+    return parcels

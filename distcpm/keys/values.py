@@ -1,0 +1,116 @@
+"""The kinds of value in a model, and the base of all its tables."""
+
+import os
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictStr, model_validator
+
+from distcpm.keys.problems import Problem, suggestion
+
+AXES = ("x", "y", "z")
+LONGEST_AXIS = 16384
+LARGEST_NUMBER = 1e100
+LARGEST_COORDINATE = 1e9
+LAST_STEP = 10**12
+LONGEST_NAME = 100
+ID_LIMIT = 2**30
+_DEEPEST_NESTING = 12
+
+
+def _number(value: Any) -> int | float:
+    if isinstance(value, str):
+        raise ValueError("must be a number, without quotes or units.")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("must be a number.")
+    if not abs(value) <= LARGEST_NUMBER:
+        raise ValueError(f"must be a finite number, of size at most {LARGEST_NUMBER:g}.")
+    return value
+
+
+def _whole_number(value: Any) -> int:
+    if _number(value) != int(value):
+        raise ValueError("must be a whole number.")
+    return int(value)
+
+
+def _name(text: str) -> str:
+    if not text.strip() or len(text) > LONGEST_NAME:
+        raise ValueError(f"a name needs 1 to {LONGEST_NAME} characters, not all blank.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
+        raise ValueError("a name cannot hold line breaks, tabs or other control characters.")
+    return text
+
+
+def _file_name(value: Any) -> Any:
+    if isinstance(value, str) and (not value or "\0" in value):
+        raise ValueError("must be the name of a file.")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Integer = Annotated[int, BeforeValidator(_whole_number)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Step = Annotated[Integer, Field(ge=0, le=LAST_STEP)]
+Interval = Annotated[Integer, Field(ge=1, le=LAST_STEP)]
+Length = Annotated[Number, Field(gt=0, le=LARGEST_COORDINATE)]
+Coordinate = Annotated[Number, Field(ge=-LARGEST_COORDINATE, le=LARGEST_COORDINATE)]
+Name = Annotated[StrictStr, AfterValidator(_name)]
+FileName = Annotated[StrictStr, BeforeValidator(_file_name)]
+# Empty until the model, which knows the lattice, fills in the default.
+Vector = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
+
+
+class Table(BaseModel):
+    """A table of the model file: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key in cls.model_fields:
+                continue
+            remedy = suggestion(str(key), cls.model_fields)
+            if key in ("seed", "steps", "temperature"):
+                remedy = "Move it to the top of the file, above the first [table]."
+            raise Problem((str(key),), f"unknown key. {remedy}", data[key])
+        return data
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in TOML's terms: numpy values, paths and tables become lists, dicts, numbers and text."""
+    if depth > _DEEPEST_NESTING:
+        raise Problem(
+            (), f"tables and lists are nested more than {_DEEPEST_NESTING} deep; no key needs that."
+        )
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {
+            key.item() if isinstance(key, np.generic) else key: plain(entry, depth + 1)
+            for key, entry in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [plain(entry, depth + 1) for entry in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def sized(key: str, vector: tuple[Any, ...], default: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The vector, which must have one entry per axis, or the default if it was left out."""
+    if vector and len(vector) != len(default):
+        raise Problem((key,), f"needs {len(default)} entries, one for each axis of the lattice.", vector)
+    return vector or default
+
+
+def built_in_type(name: str) -> str | None:
+    """The built-in type that a name stands for. `Wall` is free, because CompuCell3D models declare it."""
+    if name.casefold() == "medium":
+        return "medium"
+    return name if name in ("fluid", "wall") else None

@@ -1,0 +1,1 @@
+"""Where a model's walls and cells stand at step 0."""

@@ -1,0 +1,1 @@
+"""Reading files: TOML, PIFF and images."""

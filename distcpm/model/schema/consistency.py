@@ -1,0 +1,102 @@
+"""Checks that involve more than one table of a model."""
+
+from distcpm.errors import InputError
+from distcpm.keys.problems import Key, Problem, undeclared
+from distcpm.keys.values import AXES, built_in_type
+from distcpm.model.schema.contents import Contents
+from distcpm.model.schema.expressions import parse
+from distcpm.model.schema.regions import CellFile, CellGrid
+
+CELL_COLUMNS = ("id", "type", "volume", "surface", "position", "velocity", "target_volume", "parent")
+_DIAMETERS_PER_PERIOD = 3
+
+
+def check_consistency(model: Contents) -> None:
+    _check_types(model)
+    _check_cells(model)
+    _check_chemicals(model)
+    _check_periods(model)
+
+
+def _check_types(model: Contents) -> None:
+    for name, cell_type in model.types.items():
+        if built_in_type(name):
+            raise Problem(("types", name), "this type is built in; remove the table, or choose another name.")
+        for key in ("secretion", "uptake", "chemotaxis"):
+            for chemical, value in getattr(cell_type, key).items():
+                if chemical not in model.chemicals:
+                    complaint = undeclared("chemical", chemical, model.chemicals)
+                    raise Problem(("types", name, key, chemical), complaint, value)
+    known = [*model.types, "medium", "fluid", "wall"]
+    for first, row in model.contact.items():
+        for second, energy in row.items():
+            for name in (first, second):
+                if name not in known:
+                    raise Problem(("contact", first, second), undeclared("type", name, known), energy)
+
+
+def _check_cells(model: Contents) -> None:
+    for number, entry in enumerate(model.cells):
+        named: dict[Key, str | None]
+        if isinstance(entry, CellGrid):
+            named = {("types", place): name for place, name in enumerate(entry.types)}
+        elif isinstance(entry, CellFile):
+            named = {("type",): entry.type} | {
+                ("types", str(label)): name for label, name in entry.types.items()
+            }
+            named = {key: name for key, name in named.items() if name and not built_in_type(name)}
+        else:
+            named = {("type",): entry.type}
+        for key, name in named.items():
+            if name and built_in_type(name):
+                complaint = "a cell needs a type declared under [types]. For a wall, use [[walls]]."
+                raise Problem(("cells", number, *key), complaint, name)
+            if name and name not in model.types:
+                raise Problem(("cells", number, *key), undeclared("type", name, model.types), name)
+
+
+def _check_chemicals(model: Contents) -> None:
+    for name, chemical in model.chemicals.items():
+        if model.fluid is None:
+            raise Problem(
+                ("chemicals", name),
+                "chemicals need fluid to carry them. Add a [fluid] table; it may be empty.",
+            )
+        if name in CELL_COLUMNS:
+            complaint = (
+                f"the table of cells has a column of this name ({', '.join(CELL_COLUMNS)}); choose another."
+            )
+            raise Problem(("chemicals", name), complaint)
+        if name in model.parameters:
+            raise Problem(
+                ("parameters", name), "a chemical has this name too; rename one.", model.parameters[name]
+            )
+        if chemical.reaction is not None:
+            try:
+                parse(chemical.reaction, [*model.chemicals, *model.parameters])
+            except InputError as error:
+                raise Problem(("chemicals", name, "reaction"), str(error), chemical.reaction) from None
+
+
+def _check_periods(model: Contents) -> None:
+    order = max(model.potts.copy_order, model.potts.contact_order, model.potts.surface_order)
+    reach = 2 if order > model.dim else 1
+    shortest, reason, remedy = 2 * reach + 1, f"neighbours of order {order}", ""
+    if model.fluid is not None:
+        volume = model.fluid.particle_volume
+        # In whole numbers, because 27 ** (1 / 3) need not be exactly 3.
+        for_particles = next(
+            n for n in range(1000) if n**model.dim >= _DIAMETERS_PER_PERIOD**model.dim * volume
+        )
+        if for_particles > shortest:
+            shortest, reason = for_particles, f"particles of volume {volume:g}"
+            remedy = ", lower fluid.particle_volume"
+    for name, length, periodic in zip(AXES, model.lattice.shape, model.lattice.periodic, strict=False):
+        if periodic and length < shortest:
+            raise Problem(
+                ("lattice", "shape"),
+                f"periodic axis {name} is too short: {reason} need at least {shortest} sites, and it has "
+                f"{length}. Lengthen it{remedy} or close it in lattice.periodic."
+                + (" For 2D, give two numbers." if length == 1 and model.dim == 3 else ""),
+                model.lattice.shape,
+            )

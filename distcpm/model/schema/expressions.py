@@ -1,0 +1,163 @@
+"""Arithmetic for reactions. The text is never handed to Python, so it cannot run code.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = ("+" | "-") signed | atom [("**" | "^") signed]
+atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from distcpm.errors import InputError
+from distcpm.keys.problems import shown, suggestion
+
+LONGEST_TEXT = 10_000
+DEEPEST_NESTING = 50
+FUNCTIONS: dict[str, np.ufunc] = {
+    "abs": np.abs, "cos": np.cos, "cosh": np.cosh, "exp": np.exp, "log": np.log, "log10": np.log10,
+    "max": np.maximum, "min": np.minimum, "sign": np.sign, "sin": np.sin, "sinh": np.sinh,
+    "sqrt": np.sqrt, "tan": np.tan, "tanh": np.tanh,
+}  # fmt: skip
+_OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+# What a word processor or a pasted formula makes of the operators.
+_TYPESET = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{MULTIPLICATION SIGN}": "*", "·": "*", "**": "^"}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<quoted>`[^`]+`)"
+    r"|(?P<symbol>\*\*|\S)"
+)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """In postfix order: a number or a name is pushed, and a function replaces its arguments."""
+
+    program: tuple[float | str | np.ufunc, ...]
+
+    def evaluate(self, values: Mapping[str, np.ndarray | float]) -> np.ndarray | float:
+        """Division by zero and the like give inf or NaN, silently: the caller knows what to say about it."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for item in self.program:
+                if isinstance(item, np.ufunc):
+                    stack[-item.nin :] = [item(*stack[-item.nin :])]
+                elif isinstance(item, str):
+                    # numpy rounds strided and contiguous arrays differently in some functions.
+                    stack.append(np.asarray(values[item], float, order="C")[()])
+                else:
+                    stack.append(item)
+        return stack[0]
+
+
+def parse(text: str, names: Iterable[str]) -> Expression:
+    """Raises InputError unless the text is arithmetic on these names."""
+    if len(text) > LONGEST_TEXT:
+        raise InputError(f"the expression has {len(text)} characters; shorten it to {LONGEST_TEXT}.")
+    return _Parser(text, list(names)).expression()
+
+
+class _Token(NamedTuple):
+    kind: str | None
+    text: str
+    column: int
+
+
+class _Parser:
+    def __init__(self, text: str, names: list[str]) -> None:
+        tokens = [_Token(m.lastgroup, _TYPESET.get(m[0], m[0]), m.start() + 1) for m in _TOKEN.finditer(text)]
+        self._ahead = [_Token("end", "", len(text) + 1), *reversed(tokens)]
+        self._names = names
+        self._program: list[float | str | np.ufunc] = []
+
+    def expression(self) -> Expression:
+        self._sum(0)
+        if self._ahead[-1].kind != "end":
+            self._expected("an operator (+ - * / ^)")
+        return Expression(tuple(self._program))
+
+    def _take(self, *symbols: str) -> str | None:
+        return self._ahead.pop().text if self._ahead[-1].text in symbols else None
+
+    def _expected(self, wanted: str) -> NoReturn:
+        token = self._ahead[-1]
+        found = "the end" if token.kind == "end" else shown(token.text)
+        raise InputError(f"expected {wanted} at character {token.column}, but found {found}.")
+
+    def _sum(self, depth: int) -> None:
+        self._product(depth)
+        while symbol := self._take("+", "-"):
+            self._product(depth)
+            self._program.append(_OPERATORS[symbol])
+
+    def _product(self, depth: int) -> None:
+        self._signed(depth)
+        while symbol := self._take("*", "/"):
+            self._signed(depth)
+            self._program.append(_OPERATORS[symbol])
+
+    def _signed(self, depth: int) -> None:
+        if depth > DEEPEST_NESTING:
+            raise InputError(f"the expression is nested more than {DEEPEST_NESTING} deep; flatten it.")
+        if sign := self._take("+", "-"):
+            self._signed(depth + 1)
+            if sign == "-":
+                self._program.append(np.negative)
+            return
+        self._atom(depth + 1)
+        if self._take("^"):
+            self._signed(depth + 1)
+            self._program.append(np.power)
+
+    def _atom(self, depth: int) -> None:
+        if self._take("("):
+            self._sum(depth)
+            self._close()
+            return
+        if self._ahead[-1].kind not in ("number", "name", "quoted"):
+            self._expected("a number, a name or (")
+        token = self._ahead.pop()
+        if token.kind == "number":
+            if not math.isfinite(float(token.text)):
+                raise InputError(f"the number at character {token.column} is too large; keep it below 1e308.")
+            self._program.append(float(token.text))
+        elif token.kind == "name" and self._take("("):
+            self._call(token.text, depth)
+        else:
+            self._name(token.text.strip("`"))
+
+    def _close(self) -> None:
+        if not self._take(")"):
+            self._expected("an operator or )")
+
+    def _name(self, name: str) -> None:
+        if name not in self._names and name != "pi":
+            awkward = not all(known.isidentifier() for known in self._names)
+            raise InputError(
+                f"{shown(name)} is neither a chemical nor in [parameters]. {suggestion(name, self._names)}"
+                + (" Put a name with spaces or signs in backticks: `Ca2+`." if awkward else "")
+            )
+        self._program.append(name if name in self._names else math.pi)
+
+    def _call(self, name: str, depth: int) -> None:
+        if name not in FUNCTIONS:
+            remedy = "To multiply, write *." if name in self._names else suggestion(name, FUNCTIONS)
+            raise InputError(f"{shown(name)} is not a function. {remedy}")
+        function, arguments = FUNCTIONS[name], 1
+        self._sum(depth)
+        while self._take(","):
+            self._sum(depth)
+            self._program.append(function)
+            arguments += 1
+        self._close()
+        if (arguments == 1) != (function.nin == 1):
+            wanted = "one argument" if function.nin == 1 else "two or more arguments"
+            raise InputError(f"{name} takes {wanted}, not {arguments}.")
+        if arguments == 1:
+            self._program.append(function)

@@ -1,0 +1,184 @@
+"""The tables of a model file that hold physical settings."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
+
+from distcpm.keys.problems import Problem
+from distcpm.keys.values import (
+    Integer,
+    Interval,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Step,
+    Table,
+    Vector,
+    sized,
+)
+from distcpm.model.schema.lattice import LONGEST_AXIS, Lattice
+from distcpm.model.schema.regions import Source
+
+_Order = Annotated[Integer, Field(ge=1, le=4)]
+_Fraction = Annotated[Number, Field(ge=0, le=1)]
+# [walls] for [[walls]] is an easy slip, and has only one meaning.
+ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
+
+
+class _Fittable(Protocol):
+    def fitted(self, lattice: Lattice) -> Self: ...
+
+
+_Fitted = TypeVar("_Fitted", bound=_Fittable)
+
+
+def fit_each(entries: Iterable[tuple[Any, _Fitted]], lattice: Lattice, *parents: str) -> dict[Any, _Fitted]:
+    """Fits each (key, entry) to the lattice, and names the key in what goes wrong."""
+    fitted = {}
+    for key, entry in entries:
+        try:
+            fitted[key] = entry.fitted(lattice)
+        except Problem as problem:
+            raise problem.below(*parents, key) from None
+    return fitted
+
+
+class Potts(Table):
+    copy_order: _Order = Field(
+        default=1,
+        description="Neighbours that may be copied: orders 1 to 4 are 6, 18, 26, 32 (2D: 4, 8, 12, 20).",
+    )
+    contact_order: _Order = Field(default=3, description="Neighbours that count for contact energy.")
+    surface_order: _Order = Field(default=3, description="Neighbours that count for surface.")
+    connected: StrictBool = Field(default=True, description="Refuse copies that would split a cell locally.")
+    update: Literal["layers", "sequential"] = Field(
+        default="layers",
+        description='"layers", or "sequential": plain random order on one rank, the reference.',
+    )
+    proposal: Literal["any", "unlike"] = Field(
+        default="any", description='Copy from "any" neighbour, or only from an "unlike" one, as in the paper.'
+    )
+    max_ranks: Annotated[Integer, Field(ge=1, le=LONGEST_AXIS)] = Field(
+        default=16, description="The most ranks that the layers serve. Changing it changes the random stream."
+    )
+    rounds: Annotated[Integer, Field(ge=1, le=1024)] | None = Field(
+        default=None, description="Rounds of layer phases in one MCS, up to 1024. Default: automatic."
+    )
+
+
+class Fluid(Table):
+    particle_volume: Annotated[Number, Field(ge=4, le=4096)] = Field(
+        default=64.0, description="Sites in a particle: 8 to 4096 (2D: from 4)."
+    )
+    viscosity: Positive | None = Field(
+        default=None,
+        description="η: a tube's peak speed is force · R² / (4η). Default: 200.",
+    )
+    force: Vector = Field(
+        default=(), description="Force per site, on fluid and cells, like a pressure gradient."
+    )
+    lambda_viscosity: NonNegative | None = Field(
+        default=None,
+        description="The paper's raw viscous term, in place of `viscosity`. No drag is cancelled.",
+    )
+    velocity_window: Annotated[Number, Field(ge=1)] | None = Field(
+        default=None,
+        description="MCS over which velocities are averaged; 1 is the paper's. Default: automatic.",
+    )
+    lambda_volume: NonNegative | None = Field(
+        default=None, description="Stiffness of a particle's volume. Default: automatic."
+    )
+    lambda_surface: NonNegative | None = Field(
+        default=None, description="Stiffness of a particle's surface. Default: automatic."
+    )
+    target_surface: NonNegative | None = Field(
+        default=None, description="A particle's preferred surface. Default: automatic."
+    )
+    equilibration_steps: Step | None = Field(
+        default=None, description="MCS of relaxation before step 0. Default: automatic."
+    )
+
+    @model_validator(mode="after")
+    def _one_viscosity(self) -> Self:
+        if self.viscosity is not None and self.lambda_viscosity is not None:
+            complaint = f"excludes viscosity (= {self.viscosity:g}); remove one of the two."
+            raise Problem(("lambda_viscosity",), complaint, self.lambda_viscosity)
+        return self
+
+    def fitted(self, lattice: Lattice) -> Self:
+        if lattice.dim == 3 and self.particle_volume < 8:
+            raise Problem(("particle_volume",), "must be at least 8 in 3D.", self.particle_volume)
+        return self.model_copy(update={"force": sized("force", self.force, lattice.zeros)})
+
+
+class CellType(Table):
+    target_volume: NonNegative | None = Field(
+        default=None, description="The preferred volume. Default: each cell's starting volume."
+    )
+    lambda_volume: NonNegative = Field(default=2.0, description="λ in λ (volume − target)².")
+    target_surface: NonNegative | None = Field(
+        default=None,
+        description="The preferred surface, at `surface_order`. Default: each cell's starting surface.",
+    )
+    lambda_surface: NonNegative = Field(default=0.0, description="λ in λ (surface − target)².")
+    frozen: StrictBool = Field(default=False, description="The cells neither gain nor lose sites.")
+    force: Vector = Field(default=(), description="Force per site on cells of this type.")
+    secretion: dict[Name, NonNegative] = Field(
+        default={}, description="Chemical to the amount released per unit of wetted area per MCS."
+    )
+    uptake: dict[Name, NonNegative] = Field(
+        default={}, description="Chemical to the surface's permeability, in sites per MCS."
+    )
+    chemotaxis: dict[Name, Number] = Field(
+        default={}, description="Chemical to the force per site per unit gradient. Negative repels."
+    )
+    growth_rate: NonNegative = Field(default=0.0, description="Sites added to the target volume per MCS.")
+    max_volume: Positive | None = Field(default=None, description="Growth stops at this target volume.")
+    division_volume: Annotated[Number, Field(ge=2)] | None = Field(
+        default=None, description="A cell divides at this volume. Default: never."
+    )
+    death_rate: _Fraction = Field(default=0.0, description="A cell's probability of dying in one MCS.")
+
+    def fitted(self, lattice: Lattice) -> Self:
+        return self.model_copy(update={"force": sized("force", self.force, lattice.zeros)})
+
+
+class Chemical(Table):
+    diffusivity: NonNegative = Field(description="D, in sites² per MCS.")
+    decay: NonNegative = Field(default=0.0, description="The rate of first-order decay, per MCS.")
+    initial: NonNegative = Field(default=0.0, description="The concentration at step 0.")
+    initial_noise: _Fraction = Field(
+        default=0.0, description="Each particle starts at `initial` × (1 + u), with u uniform within ± this."
+    )
+    boundary: dict[str, NonNegative] = Field(
+        default={},
+        description="Closed edge (`x_min` to `z_max`) or `walls` to a held value; 0 absorbs. Others reflect.",
+    )
+    exchange: Literal["conservative", "paper"] = Field(
+        default="conservative", description='The rule of diffusion: "conservative", or the "paper" one.'
+    )
+    boundary_rule: Literal["face", "particle"] = Field(
+        default="face",
+        description='Hold values at the boundary\'s "face", or in each touching "particle", as in the paper.',
+    )
+    reaction: StrictStr | None = Field(default=None, description="An expression for dC/dt.")
+    sources: Annotated[list[Source], ONE_OR_MANY] = Field(
+        default=[], description="Regions in which the concentration is set."
+    )
+
+    def fitted(self, lattice: Lattice) -> Self:
+        for edge in self.boundary:
+            lattice.require_closed_edge("boundary", edge, ("walls",))
+        sources = fit_each(enumerate(self.sources), lattice, "sources")
+        return self.model_copy(update={"sources": list(sources.values())})
+
+
+class Output(Table):
+    every: Interval = Field(
+        default=100, description="MCS between frames. The first and last are always written."
+    )
+    checkpoint_every: Step = Field(
+        default=1000, description="MCS between checkpoints. 0: only at the end and on a signal."
+    )

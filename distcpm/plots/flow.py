@@ -1,0 +1,97 @@
+"""The mean flow: as a map, and as a profile across the stream."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
+
+from distcpm.keys.values import AXES
+from distcpm.output.selection import FrameLike, cell_kinds
+from distcpm.plots.canvas import Canvas, slice_inches
+from distcpm.plots.labels import set_title
+from distcpm.plots.style import INK, PALETTE, axes_or_new, dress_chart, figure_of, marker_for
+from distcpm.plots.velocity import MeanFlow, mean_flow
+
+_ARROWS = 260  # about this many fill a slice
+_SPEED_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.82, 256)))  # dark arrows show on all
+
+
+def plot_flow(
+    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """Speed in colour and direction as arrows, averaged over the later half of the frames up to `step`."""
+    return draw_flow(mean_flow(source, step, plane), ax)
+
+
+def plot_flow_profile(
+    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """The strongest component of the same mean flow, across the stream."""
+    return draw_flow_profile(mean_flow(source, step, plane), ax)
+
+
+def draw_flow(flow: MeanFlow, ax: Axes | None = None) -> Figure:
+    canvas, frame = Canvas(axes_or_new(ax, slice_inches(flow.plane)), flow.plane), flow.frames[-1]
+    types, velocity = canvas.show_bodies(frame, particles=False), _smoothed(flow)
+    velocity[np.isin(types, cell_kinds(frame))] = np.nan
+    speed = np.linalg.norm(velocity, axis=-1)
+    fastest = np.nan_to_num(speed).max() or 1.0
+    canvas.add_colour_bar("speed (sites/MCS)", Normalize(0, fastest), _SPEED_COLOURS)
+    canvas.show_quantity(speed)
+    _add_arrows(canvas, velocity / fastest)
+    canvas.add_key(frame, np.unique(types))
+    set_title(canvas.ax, f"Flow {flow.caption}")
+    return figure_of(canvas.ax)
+
+
+def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
+    ax, plane = axes_or_new(ax), flow.plane
+    component = int(np.nansum(flow.velocity**2, axis=(0, 1)).argmax())
+    side = 1 if component == plane.axes[0] else 0
+    values = np.ma.masked_invalid(flow.velocity[..., component])
+    other = AXES[plane.axes[1 - side]]
+    if component == plane.normal:  # the stream runs into the page, so there is no length to average over
+        middle = values.shape[1] // 2
+        profile, how = values[:, middle], f"at {other} = {middle * plane.strides[1]}"
+    else:
+        profile, how = values.mean(axis=1 - side), f"mean along {other}"
+    ax.axhline(0, color=INK, linewidth=0.6)
+    line = profile.filled(np.nan)
+    ax.plot(plane.centres(side), line, color=PALETTE[1], marker=marker_for(len(line)), markersize=3)
+    ax.set_xlim(0, plane.lengths[side])
+    dress_chart(ax, f"{AXES[plane.axes[side]]} (sites)", f"{AXES[component]} velocity (sites/MCS),\n{how}")
+    set_title(ax, f"Flow profile {flow.caption}")
+    return figure_of(ax)
+
+
+def _smoothed(flow: MeanFlow) -> np.ndarray:
+    """Over less than a particle, which hides their edges and blurs nothing that they resolve."""
+    known = np.isfinite(flow.velocity)
+    sigma = [*(flow.particle_width / 3 / stride for stride in flow.plane.strides), 0]
+    weights = gaussian_filter(known.astype(float), sigma)
+    return gaussian_filter(np.nan_to_num(flow.velocity), sigma) / np.where(known, weights, np.nan)
+
+
+def _add_arrows(canvas: Canvas, velocity: np.ndarray) -> None:
+    """A velocity of 1 nearly reaches the next arrow."""
+    plane = canvas.plane
+    columns = np.sqrt(_ARROWS / plane.height_over_width)
+    wanted = columns * np.array([1, plane.height_over_width])
+    gaps = np.maximum(1, np.round(velocity.shape[:2] / wanted)).astype(int)
+    across, up = (np.arange((n - 1) % gap // 2, n, gap) for n, gap in zip(velocity.shape, gaps, strict=False))
+    arrows = np.ma.masked_invalid(velocity[np.ix_(across, up)][..., plane.axes].T)
+    canvas.ax.quiver(
+        plane.centres(0)[across],
+        plane.centres(1)[up],
+        *arrows,
+        color=INK,
+        pivot="middle",
+        scale=1.15 * len(across),
+        scale_units="width",
+        width=0.055 / columns,
+        minlength=0,
+        minshaft=1.5,
+        zorder=4,
+    )

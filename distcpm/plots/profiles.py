@@ -1,0 +1,120 @@
+"""Means across the lattice, along one axis."""
+
+from collections.abc import Iterator
+from math import prod
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from distcpm.errors import InputError
+from distcpm.keys.values import AXES
+from distcpm.model import Model
+from distcpm.output.frame import Frame
+from distcpm.output.selection import FrameLike, blocks, cell_kinds, history, is_fluid
+from distcpm.plots.labels import add_side_legend, set_title, shown
+from distcpm.plots.plane import Plane, choose_plane
+from distcpm.plots.slices import choose_chemical
+from distcpm.plots.style import (
+    MOST_LEGEND_ENTRIES,
+    axes_or_new,
+    dress_chart,
+    figure_of,
+    marker_for,
+    type_colours,
+)
+
+_CURVES = 5
+_MOST_SITES = 2**24
+
+
+def plot_profile(
+    source: FrameLike,
+    field: str | None = None,
+    *,
+    axis: str | None = None,
+    step: int | None = None,
+    plane: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A chemical's mean in the fluid at a few steps; without chemicals, the share that each type fills.
+
+    The mean is over the whole cross-section, or its part in `plane`. The default axis is the longest.
+    """
+    frames = history(source, step, _CURVES)
+    last = frames[-1]
+    chemical = choose_chemical(last, field)
+    cut = Plane(last.shape, None) if plane is None else choose_plane(last.model, plane)
+    along, ax = _choose_axis(cut, axis), axes_or_new(ax)
+    centres = np.arange(last.shape[along]) + 0.5
+    marks: dict[str, Any] = {"marker": marker_for(len(centres)), "markersize": 3}
+    if chemical is None:
+        kinds, colours, shares = cell_kinds(last), type_colours(last), _shares(last, cut, along)
+        lines = [ax.plot(centres, shares[kind], color=colours[kind], **marks)[0] for kind in kinds]
+        if 0 < len(kinds) <= MOST_LEGEND_ENTRIES:
+            add_side_legend(ax, lines, [last.type_names[kind] for kind in kinds])
+        subject, quantity = f"Cells at step {last.step}", "share of the sites"
+    else:
+        colours = colormaps["viridis"](np.linspace(0, 0.85, len(frames)))[::-1]
+        lines = [
+            ax.plot(centres, _mean_concentration(frame, chemical, cut, along), color=colour, **marks)[0]
+            for frame, colour in zip(frames, colours, strict=True)
+        ]
+        add_side_legend(ax, lines, [str(frame.step) for frame in frames], title="step")
+        subject, quantity = shown(chemical), "mean concentration"
+    ax.update_datalim([(0, 0)])
+    ax.set_xlim(0, len(centres))
+    dress_chart(ax, f"{AXES[along]} (sites)", quantity)
+    set_title(ax, f"{subject} along {AXES[along]}{cut.caption}")
+    return figure_of(ax)
+
+
+def affordable_plane(model: Model, plane: str | None) -> str | None:
+    """The plane to keep a profile to: the one asked for, or the usual one if the lattice is large."""
+    normal = choose_plane(model, plane).normal
+    if plane is None and normal is not None and prod(model.lattice.shape) > _MOST_SITES:
+        return AXES[normal]
+    return plane
+
+
+def _choose_axis(plane: Plane, name: str | None) -> int:
+    choices = {AXES[axis]: axis for axis in range(len(plane.shape)) if axis != plane.normal}
+    if name is None:
+        return max(choices.values(), key=lambda axis: plane.shape[axis])
+    if name not in choices:
+        raise InputError(f"A profile cannot run along {name!r} here. Choose {' or '.join(choices)}.")
+    return choices[name]
+
+
+def _pieces(plane: Plane, along: int) -> Iterator[tuple[tuple[slice, ...], slice, tuple[int, ...]]]:
+    """Regions to read, each with its place in the profile and the axes to sum over."""
+    axes = range(len(plane.shape))
+    across = tuple(axis for axis in axes if axis != along)
+    if plane.normal is None:
+        regions = [region for _, region in blocks(plane.shape)]
+    else:
+        one = slice(plane.site, plane.site + 1)
+        regions = [tuple(one if axis == plane.normal else slice(None) for axis in axes)]
+    for region in regions:
+        yield region, region[along], across
+
+
+def _mean_concentration(frame: Frame, chemical: str, plane: Plane, along: int) -> np.ndarray:
+    amounts, sites = np.zeros((2, frame.shape[along]))
+    for region, place, across in _pieces(plane, along):
+        fluid = is_fluid(frame, frame.read("types", region))
+        amounts[place] += frame.field(chemical, region).sum(across, where=fluid)
+        sites[place] += fluid.sum(across)
+    return amounts / np.where(sites > 0, sites, np.nan)
+
+
+def _shares(frame: Frame, plane: Plane, along: int) -> np.ndarray:
+    """By kind, then by position."""
+    sites = np.zeros((len(frame.type_names), frame.shape[along]))
+    for region, place, across in _pieces(plane, along):
+        types = frame.read("types", region)
+        for kind, counts in enumerate(sites):
+            counts[place] += (types == kind).sum(across)
+    return sites / sites.sum(axis=0)
