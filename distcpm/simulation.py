@@ -18,13 +18,12 @@ from distcpm.engine.start import start
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
 from distcpm.errors import InputError, ModelWarning
-from distcpm.jit import is_compiled
+from distcpm.jit import announce_compilation
 from distcpm.model import Layout, Model, cell_warnings, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
 from distcpm.output.records import SavedState, Snapshot
-from distcpm.parallel.phases import run_phases
 from distcpm.parallel.world import World, world
 from distcpm.resolve import advice, require_feasible, resolve
 
@@ -33,7 +32,13 @@ Observer = Callable[["Simulation"], Any]
 
 
 class Simulation:
-    """Under `mpirun`, every rank makes the same calls with the same arguments, and gets the same answers."""
+    """A model's state, which can be stepped, changed and written.
+
+    Under `mpirun`, every rank makes the same calls with the same arguments, and gets the same answers.
+
+    Args:
+        model: A Model, or anything that `load_model` takes. The simulation starts at step 0.
+    """
 
     def __init__(self, model: Model | Mapping[str, Any] | str | Path, *, _world: World | None = None) -> None:
         ranks = _world or world()
@@ -49,7 +54,7 @@ class Simulation:
 
     @classmethod
     def resume(cls, folder: str | PathLike[str]) -> Self:
-        """The simulation at a run's last checkpoint. Attach observers again, then `run(folder)` goes on."""
+        """The Simulation at the last checkpoint in `folder`. Attach observers again, then `run` it."""
         return cls.restore(open_checkpoint(folder))
 
     @classmethod
@@ -62,8 +67,8 @@ class Simulation:
 
     def _prepare(self, model: Model, ranks: World, drag: float | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
-        if ranks.rank == 0 and not is_compiled(run_phases):
-            _log.info("Compiling for this machine. It takes about half a minute, once.")
+        if ranks.rank == 0:
+            announce_compilation(lambda: _log.info("Compiling for this model, once: up to half a minute."))
         self.model, self.world = model, ranks
         self.folder: Path | None = None
         self.observations: Observations = {}
@@ -78,6 +83,7 @@ class Simulation:
 
     @property
     def step(self) -> int:
+        """The number of MCS taken so far."""
         return self._stepper.step
 
     @property
@@ -86,7 +92,7 @@ class Simulation:
         return self.world.rank
 
     def advance(self, steps: int = 1) -> None:
-        """Take steps. Writes nothing, and is not limited by the model's `steps`."""
+        """Take `steps` MCS. Writes nothing, and is not limited by the model's `steps`."""
         for _ in range(_whole("steps", steps, 0)):
             self._stepper.advance()
             for function, every, name in self._observers:
@@ -94,13 +100,26 @@ class Simulation:
                     self._record(name, function(self))
 
     def run(self, out: str | PathLike[str], steps: int | None = None, force: bool = False) -> Run:
-        """Go on to step `steps` in all (default: the model's), writing frames and checkpoints to `out`."""
+        """Step to the end, writing frames and checkpoints.
+
+        Args:
+            out: The folder. The one that this simulation last wrote, or was resumed from, is continued.
+            steps: The last step, counted from the start of the run. Default: the model's.
+            force: Replace a run that the folder holds.
+
+        Returns:
+            The opened Run.
+        """
         return control.run(self, out, steps=steps, force=force)
 
     def observe(self, function: Observer, every: int = 1, name: str | None = None) -> None:
-        """Call function(sim) after every `every`-th step.
+        """Have a function called between steps.
 
-        A number that it returns, or a dict of numbers, is added to `observations` and to the run's output.
+        Args:
+            function: Gets the simulation. A number that it returns, or a dict of numbers, is added to
+                `observations` and to the run's output.
+            every: It is called after each step that is a multiple of this.
+            name: The name of a single number. Default: the function's.
         """
         name = name or str(getattr(function, "__name__", "observer"))
         self._observers.append((function, _whole("every", every, 1), name))
@@ -116,7 +135,7 @@ class Simulation:
             self.observations.setdefault(str(key), []).append((self.step, float(value)))
 
     def frame(self) -> Frame:
-        """The whole state, gathered on every rank."""
+        """A Frame with the whole state, gathered on every rank."""
         return Frame.gather(self.snapshot(), self.model, self.world)
 
     def cells(self) -> dict[str, np.ndarray]:
@@ -132,20 +151,42 @@ class Simulation:
         target_surface: Any = None,
         force: Any = None,
     ) -> None:
-        """Change one cell or several. A new type brings its force and targets, unless they are given too."""
+        """Change one cell or several. Each value is one for all of them, or one for each.
+
+        Args:
+            ids: A cell's id, or a list of ids.
+            type: The new type's name. It brings its force and targets, unless they are given too.
+            target_volume: In sites.
+            target_surface: In links to other bodies.
+            force: A vector, per site.
+        """
         targets = {"target_volume": target_volume, "target_surface": target_surface}
         edits.set_cells(self._stepper.domain, ids, type, targets, force)
 
     def set_concentration(self, chemical: str, ids: Any, values: Any) -> None:
-        """Change one fluid particle or several. The ledger books the difference under `sources`."""
+        """Change fluid particles. The ledger books the difference under `sources`.
+
+        Args:
+            chemical: Its name.
+            ids: A particle's id, or a list of ids.
+            values: One concentration for all of them, or one for each.
+        """
         edits.set_concentration(self._stepper, chemical, ids, values)
 
     def energy_change(self, site: Sequence[int], source: Sequence[int]) -> dict[str, float]:
-        """Each term's change if the source's id were copied to the site. One rank only."""
+        """Price a copy without making it. One rank only.
+
+        Args:
+            site: The indices of the site that would change.
+            source: Those of the site whose id would be copied.
+
+        Returns:
+            ΔH by term. The sum is what the Metropolis rule would see.
+        """
         return copies.energy_change(self._stepper.domain, site, source)
 
     def apply_copy(self, site: Sequence[int], source: Sequence[int]) -> None:
-        """Copy the source's id to the site, whatever it costs or disconnects. One rank only."""
+        """Copy the id at `source` to `site`, whatever it costs or disconnects. One rank only."""
         copies.apply_copy(self._stepper.domain, site, source)
 
     def snapshot(self) -> Snapshot:

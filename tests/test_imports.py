@@ -1,27 +1,60 @@
+import ast
+import graphlib
 import re
 from pathlib import Path
 
 import distcpm
 
+ROOT = Path(distcpm.__file__).parent
 ORDER = [
-    *("errors", "jit", "model", "potts", "parallel", "fluid", "chemistry", "cells", "resolve", "output"),
-    *("engine", "simulation", "control", "validation", "cli", "__main__"),
+    *(
+        "errors",
+        "console",
+        "jit",
+        "keys",
+        "potts",
+        "energy",
+        "model",
+        "parallel",
+        "fluid",
+        "chemistry",
+        "cells",
+    ),
+    *("resolve", "output", "plots", "control", "engine", "simulation", "validation", "cli", "__main__"),
 ]
-ALLOWED = {("simulation", "control")}  # Simulation.run
+FILES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in ROOT.rglob("*.py")
+    if file != ROOT / "__init__.py"
+}
+
+
+def imports_of(file):
+    """Those inside functions, and those only for type checking, count too."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom) and f"{node.module}.".startswith("distcpm."):
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}".removeprefix("distcpm.")
+                yield from {name if name in FILES else name.rpartition(".")[0]} & FILES.keys()
 
 
 def test_imports_go_one_way():
-    root, upward = Path(distcpm.__file__).parent, set()
-    for file in set(root.rglob("*.py")) - {root / "__init__.py"}:
-        home = file.relative_to(root).parts[0].removesuffix(".py")
-        for used in re.findall(r"^\s*(?:from|import) distcpm(?:\.| import )(\w+)", file.read_text(), re.M):
-            if used in ORDER and ORDER.index(used) > ORDER.index(home):
-                upward.add((home, used))
-    assert upward == ALLOWED
+    def level(module):
+        return ORDER.index(module.partition(".")[0])
+
+    upward = {
+        (home, used) for home, file in FILES.items() for used in imports_of(file) if level(used) > level(home)
+    }
+    assert upward == {("output.plots", "plots")}  # a released name, which nothing in the package uses
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {home: set(imports_of(file)) for home, file in FILES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
 def test_only_the_parallel_package_imports_mpi():
-    files = Path(distcpm.__file__).parent.rglob("*.py")
-    assert {file.parent.name for file in files if re.search(r"(from|import) mpi4py", file.read_text())} == {
-        "parallel"
+    users = {
+        file.parent.name for file in FILES.values() if re.search(r"(from|import) mpi4py", file.read_text())
     }
+    assert users == {"parallel"}

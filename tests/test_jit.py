@@ -12,6 +12,17 @@ frame = simulate(everything([40, 14, 14], [True, False, True]), 20).frame()
 arrays = frame.ids, frame.cells["velocity"], frame.field("food")
 print(hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest())
 """
+SIGNATURES = """
+import sys
+from tests.models import everything, simulate
+simulate(everything([40, 14, 14], [False] * 3), 20)
+simulate(everything([40, 24], [True, True]), 20)
+modules = [module for name, module in list(sys.modules.items()) if name.startswith("distcpm.")]
+items = [item for module in modules for item in vars(module).values() if hasattr(item, "__wrapped__")]
+used = {vars(item).get("compiled") for item in items}
+kernels = [item for item in used if type(getattr(item, "_cache", None)).__name__ == "Cache"]
+print(len(kernels), *(kernel.__name__ for kernel in kernels if len(kernel.signatures) > 1))
+"""
 
 
 def start(code, **environment):
@@ -40,3 +51,9 @@ def test_processes_that_start_together_compile_once_even_if_no_cache_folder_can_
 def test_code_without_wide_vector_instructions_gives_the_same_bits():
     portable = start(A_RUN, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert output(start(A_RUN)) == output(portable) != ""
+
+
+def test_models_with_the_same_features_share_one_signature_of_each_kernel():
+    count, *compiled_again = output(start(SIGNATURES)).split()
+    assert int(count) > 15
+    assert compiled_again == []

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def carve(arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+def cut_into_pieces(arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray) -> np.ndarray:
     """For each site, the number of its piece within its body.
 
     `arms` are the sites' places from their bodies' anchors, `bodies` their bodies' indices into `pieces`.

@@ -1,10 +1,10 @@
-"""Carrying out fates: new labels on the lattice, then a new census."""
+"""Replacing the bodies that divide, die or retire: new labels on the lattice, then a new census."""
 
 import numpy as np
 
-from distcpm.cells.division import carve
+from distcpm.cells.columns import inherit
+from distcpm.cells.division import cut_into_pieces
 from distcpm.cells.fates import Fate
-from distcpm.cells.targets import adopt_type, scale_targets
 from distcpm.errors import RunError
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.parallel import census
@@ -22,26 +22,28 @@ def carry_out(domain: Domain, fates_of_owned: np.ndarray, last_id: int, stream: 
     if not world.sum(len(chosen))[0]:
         return last_id
     ending, fates = _gather(domain, bodies.pack(domain.owned[chosen]), fates_of_owned[chosen])
-    pieces = _count_pieces(domain, ending["body"]["volume"], fates)
+    pieces = _count_pieces(domain, ending["volume"], fates)
     first_ids = last_id + 1 + np.cumsum(pieces) - pieces
     if last_id + pieces.sum() >= GROWING:
         raise RunError(f"The run has used all {GROWING:,} ids, and ids are never used twice.")
 
     known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
-    known = np.concatenate([known, _successors(domain, ending, fates, pieces, last_id)])
-    sites = _sites_of(domain, ending["body"]["id"])
+    known = np.concatenate([known, _daughters(domain, ending, fates, pieces, last_id)])
+    sites = _sites_of(domain, ending["id"])
     retiring = fates[sites["body"]] == Fate.RETIRES
-    bequests = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
-    _write_labels(domain, _carved(domain, sites[~retiring], ending["body"], pieces, first_ids))
+    transfers = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
+    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, first_ids))
 
-    census.take_census(domain, lambda measured: _inherit(_update(domain, known, measured), ending, bequests))
+    census.take_census(
+        domain, lambda measured: _take_over(domain, _update(domain, known, measured), ending, transfers)
+    )
     return last_id + int(pieces.sum())
 
 
 def _gather(domain: Domain, parcels: np.ndarray, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     shares = domain.world.allgather((parcels.tobytes(), fates))
     parcels = np.frombuffer(b"".join(share[0] for share in shares), domain.bodies.parcel)
-    order = np.argsort(parcels["body"]["id"])
+    order = np.argsort(parcels["id"])
     return parcels[order], np.concatenate([share[1] for share in shares])[order]
 
 
@@ -52,19 +54,12 @@ def _count_pieces(domain: Domain, volumes: np.ndarray, fates: np.ndarray) -> np.
     return np.select([fates == Fate.DIVIDES, fates == Fate.DIES], [2, as_fluid], 0).astype(np.int64)
 
 
-def _successors(
+def _daughters(
     domain: Domain, ending: np.ndarray, fates: np.ndarray, pieces: np.ndarray, last_id: int
 ) -> np.ndarray:
-    parcels, dead = np.repeat(ending, pieces), np.repeat(fates, pieces) == Fate.DIES
-    rows = parcels["body"]
-    rows["parent"], rows["id"] = rows["id"], last_id + 1 + np.arange(len(rows))
-    rows["kind"][dead] = FLUID
-    rows["force"][dead] = rows["drive"][dead] = rows["roughness"][dead] = rows["stiffness"][dead] = 0
-    for halved in (parcels["concentration"], rows["force"], rows["drive"]):
-        halved /= 2
-    cells = rows["kind"] != FLUID
-    scale_targets(rows, cells, rows["target_volume"][cells] / 2, domain.axes.dim)
-    adopt_type(domain, rows, ~cells)
+    parcels = np.repeat(ending, pieces)
+    inherit(domain, parcels, np.repeat(fates, pieces) == Fate.DIES)
+    parcels["id"] = last_id + 1 + np.arange(len(parcels))
     return parcels
 
 
@@ -94,10 +89,10 @@ def _relabel(
 ) -> np.ndarray:
     """Turn the lattice's words into labels, with the retired particles' sites grown over by their neighbours.
 
-    Returns rows of (heir's id, index of the retired particle, sites), in order.
+    Returns rows of (recipient's id, index of the retired particle, sites), in order.
     """
     rows = domain.bodies.rows
-    spreads = any_retire & (rows["kind"] == FLUID) & ~np.isin(rows["id"], ending["body"]["id"])
+    spreads = any_retire & (rows["kind"] == FLUID) & ~np.isin(rows["id"], ending["id"])
     translate(domain.lattice.sites, (rows["id"] + GROWING * spreads).astype(np.uint32))
     if not any_retire:
         return np.zeros((0, 3), np.int64)
@@ -105,22 +100,26 @@ def _relabel(
     labels[places] = 0
     fill_vacancies(domain, stream)
     stop_growing(domain.lattice)
-    heirs = labels[places]
-    labels[places] = np.where(heirs, heirs, ending["body"]["id"][vacated["body"]])  # none may have reached it
-    claims = np.concatenate(domain.world.allgather(np.stack([heirs, vacated["body"]], axis=1)[heirs > 0]))
+    recipients = labels[places]
+    labels[places] = np.where(
+        recipients, recipients, ending["id"][vacated["body"]]
+    )  # none may have reached it
+    claims = np.concatenate(
+        domain.world.allgather(np.stack([recipients, vacated["body"]], axis=1)[recipients > 0])
+    )
     return np.column_stack(np.unique(claims, axis=0, return_counts=True))
 
 
-def _carved(
+def _divided(
     domain: Domain, sites: np.ndarray, ending: np.ndarray, pieces: np.ndarray, first_ids: np.ndarray
 ) -> np.ndarray:
-    """The sites with their successors' labels. Each body is cut on one rank, however many it spans."""
+    """The sites with their new labels. Each body is cut on one rank, however many it spans."""
     sites = domain.world.route(sites, sites["body"] % domain.world.size)
     cut = pieces[sites["body"]] > 0
     if cut.any():
         body = sites["body"][cut]
         arms = _nearest(domain, sites["place"][cut] - ending["anchor"][body])
-        sites["label"][cut] = first_ids[body] + carve(arms, body, pieces)
+        sites["label"][cut] = first_ids[body] + cut_into_pieces(arms, body, pieces)
     return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
 
 
@@ -131,19 +130,20 @@ def _nearest(domain: Domain, differences: np.ndarray) -> np.ndarray:
 
 def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """The known rows of the measured bodies, with their new shapes."""
-    order = np.argsort(known["body"]["id"])
-    parcels = known[order[np.searchsorted(known["body"]["id"], measured["body"]["id"], sorter=order)]]
-    rows = parcels["body"]
-    moves = measured["body"]["anchor"].astype(np.int64) - rows["anchor"]
-    rows["laps"] += (_nearest(domain, moves) - moves) // domain.lattice.size
+    order = np.argsort(known["id"])
+    parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]
+    moves = measured["anchor"].astype(np.int64) - parcels["anchor"]
+    parcels["laps"] += (_nearest(domain, moves) - moves) // domain.lattice.size
     for field in census.MEASURED:
-        rows[field] = measured["body"][field]
+        parcels[field] = measured[field]
     return parcels
 
 
-def _inherit(parcels: np.ndarray, ending: np.ndarray, bequests: np.ndarray) -> np.ndarray:
-    """A retired particle's chemicals go with its sites."""
-    heirs, retired, sites = bequests[np.isin(bequests[:, 0], parcels["body"]["id"])].T
-    amounts = ending["concentration"][retired] * (sites / ending["body"]["volume"][retired])[:, None]
-    np.add.at(parcels["concentration"], np.searchsorted(parcels["body"]["id"], heirs), amounts)
+def _take_over(domain: Domain, parcels: np.ndarray, ending: np.ndarray, transfers: np.ndarray) -> np.ndarray:
+    """What a retired particle carried goes with its sites."""
+    recipients, retired, sites = transfers[np.isin(transfers[:, 0], parcels["id"])].T
+    for column in domain.bodies.columns:
+        if column.amount:
+            amounts = (ending[column.name][retired].T * (sites / ending["volume"][retired])).T
+            np.add.at(parcels[column.name], np.searchsorted(parcels["id"], recipients), amounts)
     return parcels

@@ -11,12 +11,23 @@ from distcpm.chemistry.membranes import Membranes
 from distcpm.chemistry.reactions import Reactions
 from distcpm.chemistry.sources import acts_at, particles_in
 from distcpm.fluid.graph import ContactGraph
+from distcpm.model import Model
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
+from distcpm.potts.columns import Column
 from distcpm.potts.kinds import FLUID
 from distcpm.potts.streams import Purpose, stream_for, uniform_by_id
 
 Setting = tuple[str, np.ndarray, np.ndarray | float]  # a ledger entry, slots, and the values to give them
+
+
+def chemical_columns(model: Model) -> tuple[Column, ...]:
+    """What the model's chemicals keep for each body."""
+    count = len(model.chemicals)
+    column = Column(
+        "concentration", "f8", (count,), apart=True, daughters_get=0.5, amount=True, from_owner=True
+    )
+    return (column,) if count else ()
 
 
 class Chemicals:
@@ -28,6 +39,11 @@ class Chemicals:
         self._membranes = [Membranes(domain, name) for name in domain.model.chemicals]
         self._reactions = Reactions(domain.model)
         self.ledgers = [Ledger() for _ in self._chemicals]
+
+    @property
+    def concentrations(self) -> np.ndarray:
+        """By chemical and slot."""
+        return self._domain.bodies.apart["concentration"] if self._chemicals else np.zeros((0, 0))
 
     def particles(self) -> np.ndarray:
         """The slots of the fluid particles that this rank owns."""
@@ -44,15 +60,13 @@ class Chemicals:
             self._set(number, [("initial", particles, values), *self._sources(number, 0, particles)[0]])
 
     def add_chemotaxis(self, forces: np.ndarray) -> None:
-        for membranes, concentrations in zip(
-            self._membranes, self._domain.bodies.concentrations, strict=True
-        ):
+        for membranes, concentrations in zip(self._membranes, self.concentrations, strict=True):
             if membranes.senses:
                 membranes.add_chemotaxis(self._graph.cell_edges(), concentrations, forces)
 
     def advance(self, replicas: Replicas, step: int) -> None:
         domain, particles = self._domain, self.particles()
-        concentrations = domain.bodies.concentrations
+        concentrations = self.concentrations
         settings = [
             self._transport(number, replicas, step, particles) for number in range(len(self._chemicals))
         ]
@@ -72,14 +86,14 @@ class Chemicals:
         return {
             name: ledger.report(domain.world, values[particles], volume)
             for name, ledger, values in zip(
-                domain.model.chemicals, self.ledgers, domain.bodies.concentrations, strict=True
+                domain.model.chemicals, self.ledgers, self.concentrations, strict=True
             )
         }
 
     def _transport(self, number: int, replicas: Replicas, step: int, particles: np.ndarray) -> list[Setting]:
         """Diffusion and cells' exchange. Returns what must be set when the MCS ends."""
         domain, chemical, ledger = self._domain, self._chemicals[number], self.ledgers[number]
-        concentrations = domain.bodies.concentrations[number]
+        concentrations = self.concentrations[number]
         at_end, throughout = self._sources(number, step, particles)
         edges, values = held_surfaces(domain, chemical, self._graph.solid_edges)
         if chemical.boundary_rule == "particle":
@@ -119,4 +133,4 @@ class Chemicals:
 
     def _set(self, number: int, settings: list[Setting]) -> None:
         for entry, slots, values in settings:
-            self.ledgers[number].assign(entry, self._domain.bodies.concentrations[number], slots, values)
+            self.ledgers[number].assign(entry, self.concentrations[number], slots, values)

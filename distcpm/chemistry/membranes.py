@@ -22,7 +22,7 @@ class Membranes:
 
     def exchange(self, edges: np.ndarray, concentrations: np.ndarray, ledger: Ledger) -> None:
         """One MCS of dC/dt = supply - loss x C, solved exactly."""
-        domain, rows = self._domain, self._domain.bodies.rows
+        domain, rows = self._domain, self._domain.bodies.table
         edges = edges[rows["owner"][edges["first"]] == domain.world.rank]
         particles, groups = np.unique(edges["first"], return_inverse=True)
         kinds, wetted = rows["kind"][edges["second"]], edges["wetted"] / rows["target_volume"][edges["first"]]

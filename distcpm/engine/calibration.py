@@ -46,7 +46,7 @@ def _measure(probe: str) -> float:
     force, speed = 0.7 * energy_scale(model) / particle_width(model), _SPEED
     for steps in _TRIALS:
         force *= np.clip(_SPEED / speed, 0.25, 3)
-        rows, owned = domain.bodies.rows, domain.owned
+        rows, owned = domain.bodies.table, domain.owned
         rows["force"][owned, 0] = force * rows["target_volume"][owned]
         shifts = 0.0
         for _ in range(steps):

@@ -5,36 +5,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distcpm.energy.force import applied_forces
+from distcpm.energy.terms import TERMS
 from distcpm.errors import InputError
-from distcpm.fluid.flow import applied_forces
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import reduce_motion
 from distcpm.potts.changes import CHANGE
-from distcpm.potts.energy.total import BodyTerms
+from distcpm.potts.copy import Copy
 from distcpm.potts.kinds import FLUID, SLOT_MASK
-from distcpm.potts.lattice import Triple, planes
-from distcpm.potts.single_copy import make_copy, price_copy
+from distcpm.potts.lattice import Triple
+from distcpm.potts.single_copy import centre_shifts, make_copy, price_copy, propose_copy
 
 
 def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) -> dict[str, float]:
-    (place, old), (_, new) = _locate(domain, site), _locate(domain, source)
-    terms, shifts, contact = np.zeros((2, len(BodyTerms._fields))), np.zeros((2, 3)), 0.0
-    if old != new:
-        contact = price_copy(domain.lattice, domain.bodies.rows, domain.rules, place, new, terms, shifts)
-    total = BodyTerms(*terms.sum(axis=0).tolist())
-    force = 0.0 - float((applied_forces(domain)[[old & SLOT_MASK, new & SLOT_MASK]] * shifts).sum())
-    viscosity = total.force + total.stiffness - force if domain.model.fluid else 0.0
-    return {
-        "contact": contact,
-        "volume": total.volume,
-        "surface": total.surface,
-        "force": force,
-        "viscosity": viscosity,
-    }
+    copy, energy, lattice = _propose(domain, site, source), domain.energy, domain.lattice
+    changes = dict.fromkeys((term.name for term in TERMS), 0.0)
+    if copy.loser.word == copy.gainer.word:
+        return changes
+    energy.before_sweep(domain.bodies.table)
+    for name, term in zip(energy.names, energy.terms, strict=True):
+        changes[name] = price_copy(lattice, domain.priced_rows, (term,), copy)
+    if "force" in energy.names:
+        # A body's force holds the fluid's too, which is reported as viscosity.
+        slots = [copy.loser.word & SLOT_MASK, copy.gainer.word & SLOT_MASK]
+        forces = applied_forces(energy.setup, domain.bodies.table[slots])
+        applied = 0.0 - float((forces * centre_shifts(lattice, domain.bodies.rows, copy)).sum())
+        changes["viscosity"] += changes["force"] - applied if domain.model.fluid else 0.0
+        changes["force"] = applied
+    return changes
 
 
 def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> None:
-    (place, old), (_, new), rows = _locate(domain, site), _locate(domain, source), domain.bodies.rows
+    copy, rows = _propose(domain, site, source), domain.bodies.rows
+    old, new = copy.loser.word, copy.gainer.word
     if old == new:
         return
     if max(old, new) >= domain.rules.frozen_word:
@@ -43,12 +46,16 @@ def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> No
         )
     if rows["kind"][old & SLOT_MASK] == FLUID and rows["volume"][old & SLOT_MASK] == 1:
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
-    make_copy(domain.lattice, rows, domain.rules, place, new, np.empty(3, CHANGE))
+    make_copy(domain.lattice, domain.priced_rows, domain.energy.terms, copy, np.empty(3, CHANGE))
     reduce_motion(domain, np.inf).settle()  # no time has passed, so velocities stay
 
 
-def _locate(domain: Domain, site: Sequence[int]) -> tuple[Triple, int]:
-    """A site's place in the engine's axes, and its word."""
+def _propose(domain: Domain, site: Sequence[int], source: Sequence[int]) -> Copy:
+    return propose_copy(domain.lattice, domain.rules, _locate(domain, site), _locate(domain, source))
+
+
+def _locate(domain: Domain, site: Sequence[int]) -> Triple:
+    """A site's place in the engine's axes."""
     if domain.world.size > 1:
         raise InputError("energy_change and apply_copy work on one rank only. Run the script without mpirun.")
     lattice = domain.model.lattice
@@ -60,4 +67,4 @@ def _locate(domain: Domain, site: Sequence[int]) -> tuple[Triple, int]:
     if ((indices < 0) | (indices >= lattice.shape)).any():
         raise InputError(f"The site {tuple(site)} is off the lattice, of shape {lattice.shape}.")
     a, b, c = domain.axes.inward(indices).tolist()
-    return (a, b, c), int(planes(domain.lattice, a, a + 1)[0, b, c])
+    return a, b, c

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from distcpm.cells.targets import adopt_type
+from distcpm.cells.columns import adopt_type, start_columns
 from distcpm.engine.stepper import Stepper
 from distcpm.errors import InputError
 from distcpm.output.frame import require_chemical
+from distcpm.parallel.census import recount
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
@@ -24,17 +25,25 @@ def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str
     }
     if force is not None:
         values["own_force"] = domain.axes.inward(_numbers("force", force, (count, domain.axes.dim), -np.inf))
-    rows = domain.bodies.rows
+        _switch_on(domain, "force")
+    bodies, table = domain.bodies, domain.bodies.table
     if type_name is not None:
-        rows["kind"][slots] = domain.kinds.names.index(type_name)
-        adopt_type(domain, rows, slots)
+        table["kind"][slots] = domain.kinds.names.index(type_name)
+        adopt_type(domain, table, slots, bodies.columns)
         if domain.model.types[type_name].frozen:
-            rows["velocity"][slots] = rows["drive"][slots] = 0
-        translate(domain.lattice.sites, domain.bodies.words())
+            for name in ("velocity", *(column.name for column in bodies.columns if column.stops_when_frozen)):
+                bodies.column(name)[slots] = 0
+        translate(domain.lattice.sites, bodies.words())
         count_mobile(domain.lattice, domain.rules.frozen_word)
-    for name, value in values.items():
-        rows[name][slots] = value[places]
-    domain.rules = domain.rules._replace(forces=domain.rules.forces or force is not None)
+    # A target has no column, and no effect, in a model that does not use its term.
+    for name in values.keys() & {column.name for column in bodies.columns}:
+        bodies.column(name)[slots] = values[name][places]
+
+
+def _switch_on(domain: Domain, term: str) -> None:
+    if added := domain.switch_on([term]):
+        start_columns(domain, domain.bodies.table, np.flatnonzero(domain.bodies.rows["id"] > 0), added)
+        recount(domain)
 
 
 def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) -> None:
@@ -43,7 +52,7 @@ def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) ->
     count, slots, places = _find(domain, ids, fluid=True)
     values = _numbers("concentration", values, (count,), 0)[places]
     number, owned = names.index(chemical), domain.bodies.rows["owner"][slots] == domain.world.rank
-    concentrations = domain.bodies.concentrations[number]
+    concentrations = stepper.chemicals.concentrations[number]
     stepper.chemicals.ledgers[number].assign("sources", concentrations, slots[owned], values[owned])
     concentrations[slots] = values
 

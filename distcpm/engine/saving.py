@@ -2,22 +2,22 @@
 
 import numpy as np
 
+from distcpm.cells.columns import start_columns
 from distcpm.engine.start import fill_slab
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, plane_reader
 from distcpm.output.checkpoint import Checkpoint
 from distcpm.output.records import SavedState
 from distcpm.parallel import census
-from distcpm.potts.bodies import BODY
+from distcpm.potts.columns import BODY
 
-_SAVED = [name for name in BODY.names or () if name != "owner"]
+_CORE = [name for name in BODY.names or () if name != "owner"]
 
 
 def state_of(stepper: Stepper, observations: Observations) -> SavedState:
+    """This rank's share of a checkpoint."""
     domain, bodies = stepper.domain, stepper.domain.bodies
-    columns = {name: bodies.rows[name] for name in _SAVED}
-    if domain.model.chemicals:
-        columns["concentration"] = bodies.concentrations.T
+    columns = {name: bodies.column(name) for name in (*_CORE, *(column.name for column in bodies.columns))}
     rows = np.empty(len(domain.owned), [(name, data.dtype, data.shape[1:]) for name, data in columns.items()])
     for name, data in columns.items():
         rows[name] = data[domain.owned]
@@ -30,7 +30,7 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
         scalars={
             "last_id": stepper.last_id,
             "drag": stepper.drag,
-            "forces": domain.rules.forces,
+            "terms": list(domain.energy.names),
             "ledgers": [ledger.combined(domain.world) for ledger in stepper.chemicals.ledgers],
             "observations": observations,
         },
@@ -38,18 +38,21 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
 
 
 def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
+    """Fill a new stepper from the checkpoint. A column that it lacks starts as in a new body. Collective."""
     domain, scalars = stepper.domain, checkpoint.scalars
+    domain.switch_on(scalars["terms"])
     fill_slab(domain, lambda start, stop: domain.axes.block_inward(checkpoint.labels(start, stop)))
     census.labels_to_slots(domain)
     saved = checkpoint.rows(domain.world.rank, domain.world.size)
-    parcels = np.zeros(len(saved), domain.bodies.parcel)
-    for name in _SAVED:
-        parcels["body"][name] = saved[name]
-    if domain.model.chemicals:
-        parcels["concentration"] = saved["concentration"]
+    parcels, names = np.zeros(len(saved), domain.bodies.parcel), set(saved.dtype.names or ())
+    for name in names & set(parcels.dtype.names or ()):
+        parcels[name] = saved[name]
+    missing = [column for column in domain.bodies.columns if column.name not in names]
+    start_columns(domain, parcels, np.arange(len(parcels)), missing)
     census.install(domain, parcels)
+    if any(column.counted for column in missing):
+        census.recount(domain)
     stepper.step, stepper.last_id = checkpoint.step, scalars["last_id"]
-    domain.rules = domain.rules._replace(forces=scalars["forces"])
     if domain.world.rank == 0:
         for ledger, units in zip(stepper.chemicals.ledgers, scalars["ledgers"], strict=True):
             ledger.units = dict(units)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from distcpm.cells.targets import adopt_type
+from distcpm.cells.columns import start_columns
 from distcpm.engine.stepper import Stepper
 from distcpm.fluid.faces import SOLID_WORD
 from distcpm.fluid.tessellation import Painter, tessellate
 from distcpm.model import Layout
-from distcpm.parallel.census import take_census
+from distcpm.parallel.census import recount, take_census
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import reduce_motion
 from distcpm.potts.kinds import FIRST_WALL, FLUID
@@ -41,26 +41,26 @@ def start(stepper: Stepper, layout: Layout) -> None:
         stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
-        stepper.settle(replicas)
+        replicas.settle()
 
 
 def _describe(domain: Domain, layout: Layout, parcels: np.ndarray) -> np.ndarray:
-    rows, cells = parcels["body"], parcels["body"]["id"] <= layout.last_id
+    cells = parcels["id"] <= layout.last_id
     kind_of_type = np.array([domain.kinds.names.index(name) for name in domain.model.types], np.int64)
-    rows["kind"] = FLUID
-    rows["kind"][cells] = kind_of_type[layout.cell_types(rows["id"][cells])]
-    rows["target_volume"], rows["target_surface"] = rows["volume"], rows["surface"]
-    adopt_type(domain, rows, np.arange(len(rows)))
+    parcels["kind"] = FLUID
+    parcels["kind"][cells] = kind_of_type[layout.cell_types(parcels["id"][cells])]
+    start_columns(domain, parcels, np.arange(len(parcels)), domain.bodies.columns)
     return parcels
 
 
 def _equilibrate(stepper: Stepper, steps: int) -> None:
     """Let the particles settle with no force, while the cells stay as the model drew them."""
     domain = stepper.domain
-    rules = domain.rules._replace(frozen_word=SOLID_WORD, forces=False)
+    rules = domain.rules._replace(frozen_word=SOLID_WORD)
     stepper.step = -steps
     for _ in range(steps):
         stepper.move(rules, stepper.window)
     rows = domain.bodies.rows[domain.bodies.reserved :]
     rows["velocity"] = rows["laps"] = 0
+    recount(domain)  # positions have lost their laps
     stepper.sweeper.sweep.accepted[0] = 0

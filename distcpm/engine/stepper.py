@@ -1,12 +1,14 @@
 """One Monte Carlo step."""
 
+from distcpm.cells.columns import COLUMNS as LIFE_CYCLE_COLUMNS
 from distcpm.cells.fates import decide_fates
+from distcpm.cells.growth import grow
 from distcpm.cells.replacement import carry_out
-from distcpm.cells.targets import grow
-from distcpm.chemistry.chemicals import Chemicals
+from distcpm.chemistry.chemicals import Chemicals, chemical_columns
+from distcpm.energy.force import applied_forces
 from distcpm.engine.seams import SeamWatch
 from distcpm.fluid.defaults import VELOCITY_WINDOW
-from distcpm.fluid.flow import Flow, applied_forces
+from distcpm.fluid.flow import Flow, fluid_columns
 from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
@@ -23,7 +25,9 @@ class Stepper:
     def __init__(self, model: Model, world: World, drag: float) -> None:
         assert model.seed is not None
         self.seed, self.drag, self.step, self.last_id = model.seed, drag, 0, 0
-        self.domain = Domain(model, world)
+        self.domain = Domain(
+            model, world, (*fluid_columns(model), *chemical_columns(model), *LIFE_CYCLE_COLUMNS)
+        )
         self.sweeper = Sweeper(self.domain)
         self.graph = ContactGraph(self.domain)
         self.flow = Flow(self.domain, self.graph, drag) if model.fluid else None
@@ -36,15 +40,13 @@ class Stepper:
 
     def advance(self) -> None:
         domain = self.domain
-        if domain.rules.forces and not self.flow:
-            domain.bodies.rows["force"] = applied_forces(domain)
         replicas = self._sweep(domain.rules, self.window)
         if self._cells_grow:
             grow(domain)
         self.share_bodies_and_forces(replicas)
         if domain.model.chemicals:
             self.chemicals.advance(replicas, self.step)
-        self.settle(replicas)
+        replicas.settle()
         self._seams.check(self.step)
         if self._bodies_end:
             fates = decide_fates(domain, self.graph, self.seed, self.step)
@@ -63,15 +65,12 @@ class Stepper:
             replicas.complete({})
             return
         self.graph.rebuild(replicas)
-        applied = applied_forces(self.domain)
+        applied = applied_forces(self.domain.energy.setup, self.domain.bodies.table)
         self.chemicals.add_chemotaxis(applied)
         self.flow.update_forces(applied, self.step)
 
-    def settle(self, replicas: Replicas) -> None:
-        replicas.refresh(self.domain.bodies.concentrations)
-        replicas.settle(*(self.flow.fields if self.flow else ()))
-
     def _sweep(self, rules: Rules, window: float) -> Replicas:
         self.step += 1
+        self.domain.energy.before_sweep(self.domain.bodies.table)
         self.sweeper.run(rules, stream_for(self.seed, Purpose.SWEEP, self.step))
         return reduce_motion(self.domain, window)

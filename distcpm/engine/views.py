@@ -6,6 +6,7 @@ from distcpm.engine.stepper import Stepper
 from distcpm.output.records import PlaneReader, Snapshot
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bodies import centres
+from distcpm.potts.columns import Column
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import planes
 
@@ -19,10 +20,16 @@ def plane_reader(domain: Domain, by_slot: np.ndarray) -> PlaneReader:
     return read
 
 
+def _shown(domain: Domain, column: Column) -> np.ndarray:
+    values = domain.bodies.column(column.name)[domain.owned]
+    return domain.axes.outward(values) if column.vector else values
+
+
 def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
+    """This rank's share of a frame."""
     domain = stepper.domain
     rows, owned, axes = domain.bodies.rows, domain.owned, domain.axes
-    concentrations = dict(zip(domain.model.chemicals, domain.bodies.concentrations, strict=True))
+    concentrations = dict(zip(domain.model.chemicals, stepper.chemicals.concentrations, strict=True))
     return Snapshot(
         step=stepper.step,
         start=domain.lattice.start,
@@ -38,8 +45,7 @@ def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
             "surface": rows["surface"][owned],
             "position": axes.outward(centres(rows) + rows["laps"] * domain.lattice.period)[owned],
             "velocity": axes.outward(rows["velocity"][owned]),
-            "target_volume": rows["target_volume"][owned],
-            "parent": rows["parent"][owned],
+            **{column.name: _shown(domain, column) for column in domain.bodies.columns if column.output},
         },
         concentrations={name: values[owned] for name, values in concentrations.items()},
         ledger=stepper.chemicals.report(),

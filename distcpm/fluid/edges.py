@@ -19,10 +19,9 @@ from distcpm.fluid.faces import (
     normal_of,
 )
 from distcpm.jit import inline, kernel
-from distcpm.potts.bodies import Body
-from distcpm.potts.energy.force import Vector
+from distcpm.potts.columns import Body
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, nearest
+from distcpm.potts.lattice import Lattice, Vector, nearest
 
 _ENDS = [("first", "u4"), ("second", "u4"), ("area", "i2", 3), ("faces", "i2"), ("conductance", "f4")]
 # Between two fluid particles. The area points from the first to the second.

@@ -6,15 +6,14 @@ from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.health import Health
 from distcpm.fluid.paper_viscosity import PaperForces
 from distcpm.fluid.stokes import StokesForces
+from distcpm.model import Model
 from distcpm.parallel.domain import Domain
+from distcpm.potts.columns import Column
 
 
-def applied_forces(domain: Domain) -> np.ndarray:
-    """By slot: the fluid's body force and each cell's own, times its target volume."""
-    rows, fluid = domain.bodies.rows, domain.model.fluid
-    per_site = domain.axes.inward(fluid.force) if fluid else np.zeros(3)
-    volumes = rows["target_volume"].copy()  # read once, not once per axis
-    return (rows["own_force"] + per_site if domain.model.types else per_site) * volumes[:, None]
+def fluid_columns(model: Model) -> tuple[Column, ...]:
+    """What the model's fluid keeps for each body."""
+    return StokesForces.columns if model.fluid and model.fluid.lambda_viscosity is None else ()
 
 
 class Flow:
@@ -23,7 +22,6 @@ class Flow:
         self._domain, self._health = domain, Health(domain, graph)
         raw = domain.model.fluid.lambda_viscosity is not None
         self._forces = PaperForces(domain, graph) if raw else StokesForces(domain, graph, drag)
-        self.fields = ("force", *self._forces.state)  # of a body, that `update_forces` sets
 
     def update_forces(self, applied: np.ndarray, step: int) -> None:
         """Set the owned bodies' forces for the next sweep."""

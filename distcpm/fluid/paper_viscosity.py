@@ -1,7 +1,7 @@
 """The paper's viscous energy with a raw lambda, and the lattice's drag left in.
 
 H = lambda x sum over pairs and axes of w (V_i - V_j)^2, with w = S / d^2 x sqrt(1 - d_axis^2 / d^2).
-Here it becomes a force and a stiffness for each body; potts/energy/viscous.py prices copies with them.
+Here it becomes a force and a stiffness for each body; energy/viscous.py prices copies with them.
 """
 
 import math
@@ -22,7 +22,6 @@ _SOLID_WEIGHT = 1.25 / 1.1
 
 
 class PaperForces:
-    state = ("stiffness",)
     saturated = 0
 
     def __init__(self, domain: Domain, graph: ContactGraph) -> None:
@@ -37,8 +36,10 @@ class PaperForces:
         sums = np.zeros((len(rows), _COLUMNS), np.int64)
         solid_weight = _SOLID_WEIGHT / particle_width(domain.model)
         _sum_edges(domain.lattice, rows, graph.fluid_edges, graph.solid_edges, solid_weight, sums)
-        rows["force"] = applied + self._kappa * QUANTUM * sums[:, _FORCE:_WEIGHT]
-        rows["stiffness"] = self._kappa / (2 * self._window) * QUANTUM * sums[:, _WEIGHT:]
+        table = domain.bodies.table
+        table["force"] = applied + self._kappa * QUANTUM * sums[:, _FORCE:_WEIGHT]
+        if self._kappa:
+            table["stiffness"] = self._kappa / (2 * self._window) * QUANTUM * sums[:, _WEIGHT:]
 
 
 @inline

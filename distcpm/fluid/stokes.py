@@ -19,13 +19,14 @@ from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.surfaces import surface_gradient
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
-from distcpm.potts.bodies import Body
-from distcpm.potts.energy.volume import pressure
+from distcpm.potts.columns import Body, Column
 from distcpm.potts.kinds import FLUID
 
 # The columns of the sums over each body's edges.
 _SHEAR, _PRESSURE, _ROUGHNESS, _SMOOTHING = 0, 3, 6, 9  # vectors
 _WALL_VOLUME, _DRY_FACES, _CONDUCTANCE, _COLUMNS = 12, 13, 14, 15
+
+_READ = ("target_volume", "force", "drive", "roughness")
 
 _DRIVE_RATE = 0.1  # per MCS
 _SMOOTHING_RATE = 0.3  # per MCS, for a fully stretched particle; above 0.4 it oscillates
@@ -46,7 +47,11 @@ class Gains(NamedTuple):
 
 
 class StokesForces:
-    state = ("drive", "roughness")  # the fields of a body that it keeps
+    columns = (
+        # The force that cancels the lattice's drag, and by how much the neighbours' drives exceed it.
+        Column("drive", "f4", vector=True, daughters_get=0.5, stops_when_frozen=True, from_owner=True),
+        Column("roughness", "f4", vector=True, from_owner=True),
+    )
 
     def __init__(self, domain: Domain, graph: ContactGraph, drag: float) -> None:
         """`drag` is the lattice's, per site. It only sets gains, so its error barely reaches the flow."""
@@ -69,7 +74,7 @@ class StokesForces:
 
     def update(self, applied: np.ndarray) -> None:
         """`applied` is the force on each slot from outside the fluid. Sets the owned bodies' `force`."""
-        domain, graph, rows = self._domain, self._graph, self._domain.bodies.rows
+        domain, graph, rows = self._domain, self._graph, self._domain.bodies.view(_READ)
         sums = np.zeros((len(rows), _COLUMNS), np.int64)
         _sum_edges(rows, graph.fluid_edges, graph.solid_edges, self.gains, sums)
         if domain.model.types:
@@ -80,20 +85,26 @@ class StokesForces:
         self.saturated = _update_drives(rows, domain.owned, sums, applied, self.gains, first_frozen)
 
     def _add_pressure_on_cells(self, sums: np.ndarray) -> None:
-        edges, rows = self._graph.cell_edges(), self._domain.bodies.rows
+        edges, rows = self._graph.cell_edges(), self._domain.bodies.table
         shortfall = rows["target_volume"][edges["first"]] - rows["volume"][edges["first"]]
         cells, gradients = surface_gradient(edges, 2 * self.gains.lambda_volume * shortfall)
         sums[cells, _PRESSURE : _PRESSURE + 3] = -gradients / QUANTUM
 
     def _keep_mean_drag(self) -> None:
         """With nothing fixed to hold it, a Stokes fluid would speed up for ever. Let the lattice hold it."""
-        domain, rows = self._domain, self._domain.bodies.rows
+        domain, rows = self._domain, self._domain.bodies.table
         fixed = rows["kind"][self._graph.solid_edges["second"]] >= domain.kinds.first_frozen
         unit = self.gains.drag * 2.0**-24
         drives = np.rint(rows["drive"][domain.owned] / unit).astype(np.int64).sum(axis=0)
         held, volume, *total = domain.world.sum([fixed.sum(), rows["volume"][domain.owned].sum(), *drives])
         if not held:
             rows["drive"] -= rows["volume"][:, None] * (np.array(total) * unit / volume)
+
+
+@inline
+def _pressure(body: Body, gains: Gains) -> float:
+    """-dH/dv of the volume term."""
+    return 2 * gains.lambda_volume * (body.target_volume - body.volume)
 
 
 @inline
@@ -109,7 +120,7 @@ def _sum_edges(
     for edge in fluid:
         i, j, conductance = edge.first, edge.second, float(edge.conductance)
         first, second = rows[i], rows[j]
-        drop = (pressure(gains.lambda_volume, first) - pressure(gains.lambda_volume, second)) / 2
+        drop = (_pressure(first, gains) - _pressure(second, gains)) / 2
         sums[i, _CONDUCTANCE] += quanta(conductance)
         sums[j, _CONDUCTANCE] += quanta(conductance)
         for axis in range(3):

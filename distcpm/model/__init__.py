@@ -9,7 +9,8 @@ from distcpm.model.readers.examples import example_names, example_text
 from distcpm.model.schema.lattice import EDGES, Lattice
 from distcpm.model.schema.model import Model
 from distcpm.model.schema.regions import Source, Wall
-from distcpm.model.schema.tables import CellType, Chemical, Fluid, Output, Potts
+from distcpm.model.schema.tables import CellType, Chemical, Fluid, Output
+from distcpm.potts.settings import Potts
 
 __all__ = [
     "EDGES",

@@ -20,10 +20,18 @@ from distcpm.model.schema.model import Model
 
 
 def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequence[str] = ()) -> Model:
-    """Reads and checks a model, and every file that it names. Raises InputError if anything is wrong.
+    """Read and check a model, and every file that it names.
 
-    `source` is a TOML file, a shipped example's name, a dict laid out like the file, or a Model.
-    Each override is "key.path=value". Files are found from the model file's folder, or else the current one.
+    Args:
+        source: A TOML file, a shipped example's name, a dict laid out like the file, or a Model.
+            The files that it names are found from the model file's folder, or else from the current one.
+        overrides: Settings such as "fluid.viscosity=100".
+
+    Returns:
+        The frozen Model.
+
+    Raises:
+        InputError: If anything is wrong. The message names the key.
     """
     data: Any = source
     origin, folder = "model", Path()

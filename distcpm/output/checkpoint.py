@@ -34,6 +34,8 @@ class Checkpoint:
         self._header.require_parts()
         self.step = self._header.step
         self.scalars: dict[str, Any] = self._header.notes["scalars"]
+        if "forces" in self.scalars:  # format 1, in which a script could switch on only this term
+            self.scalars["terms"] = ["force"] * self.scalars.pop("forces")
 
     @cached_property
     def model(self) -> Model:

@@ -44,18 +44,22 @@ class Frame:
 
     @property
     def model(self) -> Model:
+        """The model as it ran, with every automatic value filled in."""
         return self._source.model
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The lattice's sites along x, y and, in 3D, z."""
         return tuple(self.model.lattice.shape)
 
     @property
     def type_names(self) -> tuple[str, ...]:
+        """The names that `types` indexes, the built-in ones included."""
         return tuple(self._source.notes["type_names"])
 
     @property
     def chemicals(self) -> tuple[str, ...]:
+        """The names of the model's chemicals."""
         return tuple(self._source.notes["chemicals"])
 
     @property
@@ -74,18 +78,34 @@ class Frame:
         return self.read("types")
 
     def read(self, name: str, region: Region | None = None) -> np.ndarray:
-        """`ids[region]` or `types[region]`, without reading the rest."""
+        """Read part of a lattice array, without reading the rest.
+
+        Args:
+            name: "ids" or "types".
+            region: Integers and slices, such as `np.s_[:, :, 19]`. Default: all sites.
+
+        Returns:
+            `ids[region]` or `types[region]`.
+        """
         if name not in ("ids", "types"):
             raise InputError(f"read() takes 'ids' or 'types', not {name!r}. For a chemical, use field().")
         return self._read(layout.IDS if name == "ids" else layout.TYPES, region)
 
     def field(self, name: str, region: Region | None = None) -> np.ndarray:
-        """A chemical's concentration at every site, or only in a region such as `np.s_[:, :, 19]`."""
+        """Read a chemical's concentration.
+
+        Args:
+            name: The chemical.
+            region: Integers and slices, such as `np.s_[:, :, 19]`. Default: all sites.
+
+        Returns:
+            The concentration at each site of the region; 0 in cells and walls.
+        """
         require_chemical(name, self.chemicals)
         return self._read(layout.field_dataset(name), region)
 
     def column(self, name: str) -> np.ndarray:
-        """One column alone, as stored: the rows unsorted, and "type" as an index into `type_names`."""
+        """The column `name` alone, as stored: the rows unsorted, and "type" as an index into `type_names`."""
         columns = self._source.notes["columns"]
         if name in columns:
             return self._source.read(layout.column_dataset(name))

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 INDEX = "run.vtkhdf"
 CHECKPOINT = "checkpoint.h5"

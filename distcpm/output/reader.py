@@ -18,7 +18,14 @@ from distcpm.output.inputs import restore_model
 
 
 def open_run(folder: str | PathLike[str]) -> "Run":
-    """The frames that are finished by now. Open a running job's folder again to see later ones."""
+    """Open a run's output. Open a running job's folder again to see later frames.
+
+    Args:
+        folder: The run's folder, or its run.vtkhdf.
+
+    Returns:
+        The Run, with the frames that are finished by now.
+    """
     return Run(find_run(folder))
 
 
@@ -67,6 +74,7 @@ class Run(Sequence[Frame]):
         return self._frame(self.steps[position])
 
     def at(self, step: int) -> Frame:
+        """The Frame at `step`, which is one of `steps`."""
         if step not in self.steps:
             nearest = sorted(sorted(self.steps, key=lambda other: abs(other - step))[:2])
             hint = f" Nearest: {' and '.join(map(str, nearest))}." if nearest else ""
@@ -84,7 +92,7 @@ class Run(Sequence[Frame]):
         return {name: series.tolist() for name, series in self._index.observations.items()}
 
     def ledger(self, chemical: str) -> dict[str, np.ndarray]:
-        """Each entry of a chemical's ledger, with one value for each frame."""
+        """The ledger of `chemical`: for each entry, an array with one value for each frame."""
         require_chemical(chemical, list(self.model.chemicals))
         ledgers = []
         for step in self.steps:

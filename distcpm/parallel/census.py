@@ -9,12 +9,22 @@ import numpy as np
 
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
-from distcpm.potts.bodies import BODY
+from distcpm.potts.bodies import core_of
+from distcpm.potts.columns import BODY
 from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
 from distcpm.potts.spans import reaching, survey
-from distcpm.potts.tally import EDGE_LINKS, OFFSET, SURFACE, TALLIES, VOLUME, sum_bearings, tally_sites
+from distcpm.potts.tally import (
+    EDGE_LINKS,
+    OFFSET,
+    SURFACE,
+    TALLIES,
+    VOLUME,
+    count_sites,
+    sum_bearings,
+    tally_sites,
+)
 
 MEASURED = ("id", "volume", "surface", "offset", "anchor", "low", "high")
 _SHAPE = np.dtype([*((field, BODY[field]) for field in MEASURED), ("edge_links", "i4")])
@@ -31,11 +41,27 @@ def take_census(domain: Domain, describe: Callable[[np.ndarray], np.ndarray]) ->
     shapes = _measure(domain)
     parcels = np.zeros(len(shapes), domain.bodies.parcel)
     for field in MEASURED:
-        parcels["body"][field] = shapes[field]
+        parcels[field] = shapes[field]
     parcels = describe(parcels)
-    parcels["body"]["fraction"] = shapes["offset"] / shapes["volume"][:, None]
-    parcels["body"]["surface"] += shapes["edge_links"] * (parcels["body"]["kind"] == FLUID)
+    parcels["fraction"] = shapes["offset"] / shapes["volume"][:, None]
+    parcels["surface"] += shapes["edge_links"] * (parcels["kind"] == FLUID)
     install(domain, parcels)
+    recount(domain)
+
+
+def recount(domain: Domain) -> None:
+    """Add up the `counted` columns from the lattice. Collective."""
+    bodies = domain.bodies
+    counted = [bodies.table[column.name] for column in bodies.columns if column.counted]
+    if not counted:
+        return
+    for values in counted:
+        values[:] = 0
+    count_sites(domain.lattice, domain.priced_rows, domain.energy.terms, bodies.reserved)
+    slots = np.flatnonzero(bodies.rows["id"] > 0)
+    for values in counted:
+        parts = values[slots].reshape(len(slots), values[0].size)
+        values[slots] = _totals(domain, bodies.rows["id"][slots], parts).reshape(values[slots].shape)
 
 
 def labels_to_slots(domain: Domain) -> None:
@@ -76,17 +102,17 @@ def _measure(domain: Domain) -> np.ndarray:
 def install(domain: Domain, parcels: np.ndarray) -> None:
     """After `labels_to_slots`: deliver complete rows, from any rank, to all the ranks that they reach."""
     bodies, world = domain.bodies, domain.world
-    parcels["body"]["owner"] = domain.owner_of_plane[parcels["body"]["anchor"][:, 0]]
+    parcels["owner"] = domain.owner_of_plane[parcels["anchor"][:, 0]]
     for first in range(0, int(world.max(len(parcels))[0]), _PARCELS_AT_ONCE):
         batch = parcels[first : first + _PARCELS_AT_ONCE]
-        rows, every = np.array(batch["body"], BODY), np.arange(len(batch))
+        rows, every = core_of(batch), np.arange(len(batch))
         chosen = [
             every[reaching(rows, every, domain.held_planes(rank), domain.lattice.period[0])]
             for rank in range(world.size)
         ]
         ranks = np.repeat(np.arange(world.size), [len(numbers) for numbers in chosen])
         arrived = world.route(batch[np.concatenate(chosen)], ranks)
-        bodies.unpack(arrived, bodies.slots_of(arrived["body"]["id"]))
+        bodies.unpack(arrived, bodies.slots_of(arrived["id"]))
     translate(domain.lattice.sites, bodies.words())
     count_mobile(domain.lattice, domain.rules.frozen_word)
     domain.owned = np.flatnonzero((bodies.rows["id"] > 0) & (bodies.rows["owner"] == world.rank))

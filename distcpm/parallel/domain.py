@@ -1,12 +1,16 @@
 """One rank's part of a simulation: its slab, the bodies that reach it, and the ranks that it talks to."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
+from distcpm.energy.hamiltonian import Hamiltonian
+from distcpm.energy.term import Setup
 from distcpm.model import Model
 from distcpm.parallel.link import new_link
 from distcpm.parallel.world import World
-from distcpm.potts.axes import Axes
-from distcpm.potts.bodies import BODY, Bodies
+from distcpm.potts.bodies import Bodies
+from distcpm.potts.columns import BODY, Column
 from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, Kinds
 from distcpm.potts.lattice import new_lattice
 from distcpm.potts.layers import plan_layers
@@ -17,21 +21,42 @@ from distcpm.potts.spans import Planes
 class Domain:
     """A rank holds every body whose span meets its slab or halo, and owns those whose anchor it has."""
 
-    def __init__(self, model: Model, world: World) -> None:
+    def __init__(self, model: Model, world: World, columns: Sequence[Column]) -> None:
+        """`columns` are those of the model's features. The energy terms add their own."""
         self.model, self.world = model, world
-        self.axes, self.kinds, self.layers = Axes(model), Kinds(model), plan_layers(model)
+        self.axes, self.kinds, self.layers = (
+            model.axes,
+            Kinds(model.types),
+            plan_layers(model.axes, model.potts),
+        )
         self.slabs = self.layers.slabs(world.size)
         self.owner_of_plane = np.repeat(np.arange(world.size, dtype=np.int32), np.diff(self.slabs))
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
         self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
-        self.rules = new_rules(model, self.kinds, self.lattice)
-        self.bodies = Bodies(self._reserved_rows(), len(model.chemicals))
+        self.rules = new_rules(model.potts, model.temperature, self.axes, self.kinds, self.lattice)
+        self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice))
+        self._feature_columns = tuple(columns)
+        self.bodies = Bodies(self._reserved_rows(), (*self.energy.columns, *columns))
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
         self.link = new_link(world, [])
         self._gaps = self._gaps_to_ranks()
         self.interior = (start, stop)  # planes that no body known to a peer can reach
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
+
+    @property
+    def priced_rows(self) -> np.ndarray:
+        """The bodies' rows as the energy terms see them."""
+        return self.bodies.view(tuple(column.name for column in self.energy.columns))
+
+    def switch_on(self, terms: Collection[str]) -> list[Column]:
+        """Use these energy terms too. Returns the columns that they add, which are 0 so far."""
+        if set(terms) <= set(self.energy.names):
+            return []
+        before = self.energy.columns
+        self.energy = Hamiltonian(self.energy.setup, {*self.energy.names, *terms})
+        self.bodies.declare((*self.energy.columns, *self._feature_columns))
+        return [column for column in self.energy.columns if column not in before]
 
     def _reserved_rows(self) -> np.ndarray:
         # The last one stands for the walls that come with files of cells.

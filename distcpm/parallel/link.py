@@ -11,12 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from distcpm.errors import RunError
-from distcpm.jit import inline
+from distcpm.jit import inline, intrinsic
 from distcpm.parallel.world import BYTES, LONGEST_NAP, MESSAGES, NAP_GROWTH, World
 
 _TAG = 1
@@ -75,6 +72,8 @@ def new_link(world: World, peers: list[int]) -> Link:
 @intrinsic
 def _call(typer: Any, function: Any, arguments: Any) -> Any:
     """A C function that returns an int. Each argument is an int, a handle or an array, in one register."""
+    from numba import types
+    from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = [

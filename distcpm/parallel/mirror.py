@@ -8,7 +8,6 @@ import numpy as np
 from distcpm.jit import kernel
 from distcpm.parallel.link import Link, begin_swap, finish_swap
 from distcpm.potts.bits import prefetch, word_at
-from distcpm.potts.bodies import BODY
 
 _WORD = 4  # bytes
 _AHEAD = 8  # slots, for prefetching
@@ -29,7 +28,7 @@ class Mirror:
 
     def copy_fields(self, rows: np.ndarray, names: tuple[str, ...]) -> None:
         """A field that shares a word with one of these is copied too."""
-        self._copy(rows, BODY.itemsize // _WORD, _words_of_fields(names))
+        self._copy(rows, rows.itemsize // _WORD, _words_of_fields(rows.dtype, names))
 
     def copy_floats(self, values: np.ndarray) -> None:
         """Their last index is the slot."""
@@ -49,8 +48,8 @@ class Mirror:
 
 
 @cache
-def _words_of_fields(names: tuple[str, ...]) -> np.ndarray:
-    fields = [BODY.fields[name][:2] for name in names] if BODY.fields else []
+def _words_of_fields(row: np.dtype, names: tuple[str, ...]) -> np.ndarray:
+    fields = [row.fields[name][:2] for name in names] if row.fields else []
     return np.unique([(start + byte) // _WORD for kind, start in fields for byte in range(kind.itemsize)])
 
 

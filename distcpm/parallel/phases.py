@@ -14,6 +14,7 @@ from distcpm.potts.memory import spare_room
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.sweep import Sweep, most_changes, new_sweep, sweep_layers
+from distcpm.potts.terms import Terms
 
 _AHEAD = 16  # records, for prefetching
 
@@ -29,7 +30,16 @@ class Sweeper:
         if self._peers != domain.peers:
             self._make_room()
         mail = domain.link, self._outbox, self._inbox, domain.interior
-        run_phases(domain.lattice, bodies.rows, bodies.index, rules, self.sweep, *mail, stream)
+        run_phases(
+            domain.lattice,
+            domain.priced_rows,
+            bodies.index,
+            rules,
+            domain.energy.terms,
+            self.sweep,
+            *mail,
+            stream,
+        )
 
     def _make_room(self) -> None:
         domain, self._peers = self._domain, self._domain.peers
@@ -45,6 +55,7 @@ def run_phases(
     rows: np.ndarray,
     index: np.ndarray,
     rules: Rules,
+    terms: Terms,
     sweep: Sweep,
     link: Link,
     outbox: Outbox,
@@ -63,25 +74,25 @@ def run_phases(
             if at_borders and phase > 0:
                 finish_swap(link, inbox)
                 for peer in range(len(inbox)):
-                    _receive_changes(lattice, rows, index, inbox[peer], link.arrived[peer])
+                    _receive_changes(lattice, rows, terms, index, inbox[peer], link.arrived[peer])
                     outbox.counts[peer] = 0
             if phase < phases:
                 logged = sweep_layers(
-                    lattice, rows, rules, sweep, outbox, interior, stream, phase, at_borders, logged
+                    lattice, rows, rules, terms, sweep, outbox, interior, stream, phase, at_borders, logged
                 )
                 if at_borders:
                     begin_swap(link, outbox.changes, outbox.counts, inbox)
-        apply_all(rows, sweep.log, 0, logged, 1)
+        apply_all(lattice, rows, terms, sweep.log, 0, logged, 1)
 
 
 @inline
-def _update_bodies(lattice: Lattice, rows: np.ndarray, changes: np.ndarray, count: int) -> int:
+def _update_bodies(lattice: Lattice, rows: np.ndarray, terms: Terms, changes: np.ndarray, count: int) -> int:
     """Moves the changes that lie in the halo to the front, with their places for offsets, and counts them."""
     in_halo = 0
     for i in range(count):
         prefetch(rows, changes[min(i + _AHEAD, count - 1)].body)
         body = rows[changes[i].body & SLOT_MASK]
-        apply_change(body, changes[i], 1)
+        apply_change(lattice, terms, body, changes[i], 1)
         changes[in_halo] = changes[i]
         change = changes[in_halo]
         for axis in range(3):
@@ -95,13 +106,13 @@ def _update_bodies(lattice: Lattice, rows: np.ndarray, changes: np.ndarray, coun
 
 @inline
 def _receive_changes(
-    lattice: Lattice, rows: np.ndarray, index: np.ndarray, changes: np.ndarray, count: int
+    lattice: Lattice, rows: np.ndarray, terms: Terms, index: np.ndarray, changes: np.ndarray, count: int
 ) -> None:
     """Update bodies and the halo, in passes whose cache misses overlap. Overwrites the changes."""
     for i in range(count):
         prefetch(index, first_place(index, changes[min(i + _AHEAD, count - 1)].body))
         changes[i].body = find_slot(index, changes[i].body)
-    in_halo = _update_bodies(lattice, rows, changes, count)
+    in_halo = _update_bodies(lattice, rows, terms, changes, count)
     for i in range(in_halo):
         a, b, c = changes[min(i + _AHEAD, in_halo - 1)].offset
         a = wrapped(a - lattice.start + lattice.halo[0], lattice.period[0]) + lattice.start - lattice.halo[0]

@@ -75,7 +75,7 @@ class Replicas:
             parcels[peer] = bodies.pack(new)
             sent.append(np.concatenate([known, new]))
         for peer, arrived in domain.world.exchange(parcels).items():
-            new = bodies.slots_of(arrived["body"]["id"])
+            new = bodies.slots_of(arrived["id"])
             bodies.unpack(arrived, new)
             received.append(np.concatenate([self._known[peer][1], new]))
             self.copies = np.concatenate([self.copies, new])
@@ -86,14 +86,18 @@ class Replicas:
         if self._known and values.size:
             self._mirror.copy_floats(values)
 
-    def settle(self, *fields: str) -> None:
-        """End the MCS: bring the owners' spans and these fields to the copies.
+    def settle(self) -> None:
+        """End the MCS: bring the owners' spans and `from_owner` columns to the copies.
 
         Then forget the bodies that cannot reach this rank in the next one, and any that have no site left.
         """
-        domain = self._domain
+        domain, bodies = self._domain, self._domain.bodies
         if self._known:
-            self._mirror.copy_fields(domain.bodies.rows, ("low", "high", *fields))
+            names = [column.name for column in bodies.columns if column.from_owner]
+            for name in filter(bodies.apart.__contains__, names):
+                self.refresh(bodies.apart[name])
+            in_rows = (name for name in names if name not in bodies.apart)
+            self._mirror.copy_fields(bodies.table, ("low", "high", *in_rows))
         if len(self.copies):
             held = domain.held_planes(domain.world.rank)
             near = reaching(domain.bodies.rows, self.copies, held, domain.lattice.period[0])

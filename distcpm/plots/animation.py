@@ -28,7 +28,18 @@ def animate(
     plane: str | None = None,
     limits: tuple[float, float] | None = None,
 ) -> FuncAnimation:
-    """A chemical (default: the first), or else the cells, in up to 60 evenly spread frames until `step`."""
+    """Animate a chemical, or else the cells, in up to 60 evenly spread frames.
+
+    Args:
+        source: A run, or its folder.
+        field: The chemical. Default: the first.
+        step: The last step to include. Default: the run's last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        limits: The ends of the colour scale. Default: from the data.
+
+    Returns:
+        The matplotlib animation.
+    """
     film = Film(source, field, step, plane, limits)
     return FuncAnimation(film.figure, film.show, film.frames, interval=film.milliseconds)
 

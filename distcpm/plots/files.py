@@ -29,7 +29,18 @@ def plot_run(
     plane: str | None = None,
     field: str | None = None,
 ) -> list[Path]:
-    """Write every picture that suits the run, or those of one chemical, to `out` (default: its `plots`)."""
+    """Write every picture that suits the run.
+
+    Args:
+        source: A run, or its folder.
+        out: The folder to write to. Default: `plots` in the run's.
+        step: The frame's step. Default: the last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        field: Draw only this chemical. Default: everything.
+
+    Returns:
+        The paths of the files.
+    """
     run = run_of(source)
     frame = frame_of(run, step)
     choose_chemical(frame, field)
@@ -48,7 +59,7 @@ def plot_run(
 
 
 def summary_picture(source: RunLike) -> Path:
-    """Write `plot_summary` to summary.png in the run's folder."""
+    """Write `plot_summary` to summary.png in the folder of the run `source`. Returns the path."""
     run = run_of(source)
     return _save(plot_summary(run), run.folder / "summary.png")
 

@@ -21,14 +21,34 @@ _SPEED_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.82, 256)))  #
 def plot_flow(
     source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
 ) -> Figure:
-    """Speed in colour and direction as arrows, averaged over the later half of the frames up to `step`."""
+    """Draw speed in colour and direction as arrows, averaged over the later half of the frames.
+
+    Args:
+        source: A run, its folder, or a frame.
+        step: The last step to include. Default: the run's last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        ax: The axes to draw in. Default: those of a new figure.
+
+    Returns:
+        The matplotlib figure.
+    """
     return draw_flow(mean_flow(source, step, plane), ax)
 
 
 def plot_flow_profile(
     source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
 ) -> Figure:
-    """The strongest component of the same mean flow, across the stream."""
+    """Draw the strongest component of the flow that `plot_flow` shows, across the stream.
+
+    Args:
+        source: A run, its folder, or a frame.
+        step: The last step to include. Default: the run's last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        ax: The axes to draw in. Default: those of a new figure.
+
+    Returns:
+        The matplotlib figure.
+    """
     return draw_flow_profile(mean_flow(source, step, plane), ax)
 
 

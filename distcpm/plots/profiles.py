@@ -39,9 +39,18 @@ def plot_profile(
     plane: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """A chemical's mean in the fluid at a few steps; without chemicals, the share that each type fills.
+    """Draw a chemical's mean in the fluid at a few steps; without chemicals, the share that each type fills.
 
-    The mean is over the whole cross-section, or its part in `plane`. The default axis is the longest.
+    Args:
+        source: A run, its folder, or a frame.
+        field: The chemical. Default: the first.
+        axis: "x", "y" or "z", along which the profile runs. Default: the longest.
+        step: The last step to include. Default: the run's last.
+        plane: Average over this slice only. Default: the whole cross-section.
+        ax: The axes to draw in. Default: those of a new figure.
+
+    Returns:
+        The matplotlib figure.
     """
     frames = history(source, step, _CURVES)
     last = frames[-1]

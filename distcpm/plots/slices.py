@@ -21,7 +21,17 @@ CONCENTRATION_COLOURS = "viridis"
 def plot_cells(
     source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
 ) -> Figure:
-    """Cells coloured by type and outlined, walls in grey, and fluid particles where they are legible."""
+    """Draw cells coloured by type and outlined, walls in grey, and fluid particles where they are legible.
+
+    Args:
+        source: A run, its folder, or a frame.
+        step: The frame's step. Default: the last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        ax: The axes to draw in. Default: those of a new figure.
+
+    Returns:
+        The matplotlib figure.
+    """
     frame = frame_of(source, step)
     cut = choose_plane(frame.model, plane)
     canvas = Canvas(axes_or_new(ax, slice_inches(cut)), cut)
@@ -39,7 +49,19 @@ def plot_concentration(
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """A chemical (default: the first) in the fluid, with a colour bar that runs between `limits`."""
+    """Draw a chemical in the fluid, with a colour bar.
+
+    Args:
+        source: A run, its folder, or a frame.
+        field: The chemical. Default: the first.
+        step: The frame's step. Default: the last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        limits: The ends of the colour scale. Default: from the data.
+        ax: The axes to draw in. Default: those of a new figure.
+
+    Returns:
+        The matplotlib figure.
+    """
     frame = frame_of(source, step)
     cut, chemical = choose_plane(frame.model, plane), choose_chemical(frame, field)
     if chemical is None:

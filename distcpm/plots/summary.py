@@ -22,7 +22,17 @@ Panel = Callable[..., object]  # takes ax=
 def plot_summary(
     source: RunLike, field: str | None = None, *, step: int | None = None, plane: str | None = None
 ) -> Figure:
-    """The first, middle and last slices, beside the flow and the profiles."""
+    """Draw the first, middle and last slices, beside the flow and the profiles.
+
+    Args:
+        source: A run, or its folder.
+        field: The chemical. Default: the first.
+        step: The last step to include. Default: the run's last.
+        plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+
+    Returns:
+        The matplotlib figure.
+    """
     run = run_of(source)
     frames = history(run, step, 3)
     last, model = frames[-1], run.model

@@ -31,7 +31,16 @@ Panel = Callable[[Axes], None]
 
 
 def plot_totals(source: RunLike, field: str | None = None, *, step: int | None = None) -> Figure:
-    """One panel for each chemical, for the cells and for each observation, or for `field` alone."""
+    """Draw totals over time: a panel for each chemical, for the cells and for each observation.
+
+    Args:
+        source: A run, or its folder.
+        field: Draw only this chemical. Default: everything.
+        step: The last step to include. Default: the run's last.
+
+    Returns:
+        The matplotlib figure.
+    """
     run = run_of(source)
     if field is not None:
         require_chemical(field, list(run.model.chemicals))

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from distcpm.model import Model
-
 
 class Axes:
-    def __init__(self, model: Model) -> None:
-        self.dim = model.dim
-        self._order = [model.slab_axis, *(axis for axis in range(self.dim) if axis != model.slab_axis)]
+    def __init__(self, shape: Sequence[int], periodic: Sequence[bool], slab_axis: int) -> None:
+        self.dim = len(shape)
+        self._order = [slab_axis, *(axis for axis in range(self.dim) if axis != slab_axis)]
         engine_axes = (0, 1, 2) if self.dim == 3 else (0, 2)
         self.of_user = [engine_axes[self._order.index(axis)] for axis in range(self.dim)]
-        self.size = tuple(int(n) or 1 for n in self.inward(model.lattice.shape))
-        self.periodic = tuple(bool(flag) for flag in self.inward(model.lattice.periodic))
+        self.size = tuple(int(n) or 1 for n in self.inward(shape))
+        self.periodic = tuple(bool(flag) for flag in self.inward(periodic))
 
     def inward(self, vectors: Sequence[Any] | np.ndarray) -> np.ndarray:
         given = np.asarray(vectors)

@@ -7,17 +7,27 @@ the same result. None checks bounds.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from distcpm.jit import intrinsic
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-_WORDS = types.Array(types.uint32, 1, "C")
-_INT = types.int64
+
+
+def _of_integers(count: int, *first: Any) -> Any:
+    """The signature of a function that takes `first` and then so many integers, and returns one."""
+    from numba import int64
+
+    return int64(*first, *[int64] * count)
+
+
+def _first_word(context: Any, builder: Any, words: Any) -> Any:
+    from numba import uint32
+
+    return context.make_array(uint32[::1])(context, builder, words).data
 
 
 def _load(context: Any, builder: Any, words: Any, index: Any, lanes: int) -> Any:
-    address = builder.gep(context.make_array(_WORDS)(context, builder, words).data, [index])
+    address = builder.gep(_first_word(context, builder, words), [index])
     return builder.load(builder.bitcast(address, ir.VectorType(_I32, lanes).as_pointer()), align=4)
 
 
@@ -67,7 +77,7 @@ def block_matches(typer: Any, words: Any, centre: Any, plane: Any, row: Any, shi
         )
         return builder.or_(low, builder.shl(high, _I64(32)))
 
-    return _INT(_WORDS, _INT, _INT, _INT, _INT, _INT), generate
+    return _of_integers(5, words), generate
 
 
 @intrinsic
@@ -78,7 +88,7 @@ def runs_differ(typer: Any, words: Any, first: Any, second: Any) -> Any:
         left, right = (_load(context, builder, arguments[0], start, 64) for start in arguments[1:])
         return _compare(builder, "!=", left, right)
 
-    return _INT(_WORDS, _INT, _INT), generate
+    return _of_integers(2, words), generate
 
 
 @intrinsic
@@ -89,12 +99,12 @@ def line_matches(typer: Any, words: Any, first: Any, value: Any) -> Any:
         line = _load(context, builder, arguments[0], arguments[1], 16)
         return _compare(builder, "==", line, _spread(builder, arguments[2], 16))
 
-    return _INT(_WORDS, _INT, _INT), generate
+    return _of_integers(2, words), generate
 
 
 @intrinsic
 def count_bits(typer: Any, bits: Any) -> Any:
-    return _INT(_INT), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+    return _of_integers(1), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
 @intrinsic
@@ -102,20 +112,20 @@ def lowest_bit(typer: Any, bits: Any) -> Any:
     """The position of the lowest set bit; 64 if there is none."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.false_bit)
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
 
-    return _INT(_INT), generate
+    return _of_integers(1), generate
 
 
 @intrinsic
 def shift_down(typer: Any, bits: Any, places: Any) -> Any:
     """A right shift that fills with zeros. numba's own unsigned integers turn into floats when mixed."""
-    return _INT(_INT, _INT), lambda context, builder, signature, arguments: builder.lshr(*arguments)
+    return _of_integers(2), lambda context, builder, signature, arguments: builder.lshr(*arguments)
 
 
 @intrinsic
 def wrapping_product(typer: Any, left: Any, right: Any) -> Any:
-    return _INT(_INT, _INT), lambda context, builder, signature, arguments: builder.mul(*arguments)
+    return _of_integers(2), lambda context, builder, signature, arguments: builder.mul(*arguments)
 
 
 @intrinsic
@@ -123,22 +133,25 @@ def word_at(typer: Any, words: Any, index: Any) -> Any:
     """words[index], without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(_WORDS)(context, builder, arguments[0]).data
+        data = _first_word(context, builder, arguments[0])
         return builder.zext(builder.load(builder.gep(data, [arguments[1]])), _I64)
 
-    return _INT(_WORDS, _INT), generate
+    return _of_integers(1, words), generate
 
 
 @intrinsic
 def prefetch(typer: Any, array: Any, index: Any) -> Any:
     """Start loading array[index] into the cache."""
+    from numba import types
+    from numba.core import cgutils
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        items = context.make_array(array)(context, builder, arguments[0])
+        item = cgutils.get_item_pointer(context, builder, array, items, [arguments[1]])
+        address = builder.bitcast(item, cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
         hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         builder.call(hint, [address, _I32(0), _I32(3), _I32(1)])
         return context.get_dummy_value()
 
-    return types.none(array, _INT), generate
+    return types.none(array, types.int64), generate

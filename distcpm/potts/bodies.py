@@ -1,61 +1,65 @@
 """The table of bodies (cells and fluid particles) that one rank holds."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from distcpm.errors import RunError
+from distcpm.potts.columns import BODY, Column, kernel_record, place_columns, whole_record
 from distcpm.potts.index import admit_labels, new_index
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.memory import aligned_zeros
 
-Body = Any  # one record of BODY, inside a kernel
-
-BODY = np.dtype(
-    [
-        # A copy attempt reads the first cache line alone.
-        ("volume", "i4"),
-        ("surface", "i4"),
-        ("offset", "i4", 3),  # the sum over its sites of (site - anchor)
-        ("id", "i4"),  # 0 in a free slot
-        ("anchor", "i2", 3),  # the site nearest its centre when the MCS began
-        ("low", "i2"),  # its span: the planes, counted from the anchor, that it may occupy in this MCS
-        ("high", "i2"),
-        ("kind", "i2"),
-        ("force", "f4", 3),  # all that pushes on its centre in this MCS
-        ("target_volume", "f8"),
-        ("target_surface", "f8"),
-        # The rest is read once per MCS.
-        ("fraction", "f8", 3),  # offset / volume when the MCS began
-        ("velocity", "f8", 3),
-        ("owner", "i4"),  # the rank that holds its anchor, and computes its forces and chemistry
-        ("laps", "i4", 3),  # turns round each periodic axis
-        ("drive", "f4", 3),  # the force that cancels the lattice's drag
-        ("roughness", "f4", 3),  # by how much its neighbours' drives exceed its own
-        ("own_force", "f8", 3),  # per site
-        ("stiffness", "f4", 3),  # of the paper's viscous term
-        ("parent", "i4"),
-    ],
-    align=True,
-)
-_RAW = np.dtype((np.void, BODY.itemsize))
-
 
 class Bodies:
-    """Rows keep their slots, so the lattice never needs renumbering. Free slots are used again."""
+    """Rows keep their slots, so the lattice never needs renumbering. Free slots are used again.
 
-    def __init__(self, reserved: np.ndarray, chemicals: int) -> None:
+    `table` has every column that lies in a row. `rows` is a view of the core's alone, for its kernels.
+    """
+
+    def __init__(self, reserved: np.ndarray, columns: Sequence[Column] = ()) -> None:
         self.reserved = len(reserved)
-        self.rows = self._storage = aligned_zeros(self.reserved, BODY)
-        self.rows[:] = reserved
-        self.concentrations = np.zeros((chemicals, self.reserved))
-        self.parcel = np.dtype([("body", BODY), ("concentration", "f8", (chemicals,))])
-        self._raw_parcel = np.dtype([("body", _RAW), ("concentration", "f8", (chemicals,))])
-        self._reindex()
+        self.table, self.apart = reserved, dict[str, np.ndarray]()
+        self.declare(columns)
+
+    def declare(self, columns: Sequence[Column]) -> None:
+        """Lay the table out anew. The columns that it had keep their values, and new ones are 0."""
+        old, self.columns, self._fields = self.table, tuple(columns), place_columns(columns)
+        row, apart = whole_record(self._fields), [column for column in columns if column.apart]
+        self._storage = aligned_zeros(len(old), row)
+        for name in self._fields.keys() & set(old.dtype.names or ()):
+            self._storage[name] = old[name]
+        self.apart = {
+            each.name: self.apart.get(each.name, np.zeros((*each.type.shape, len(old)))) for each in apart
+        }
+        tail = [(column.name, column.type) for column in apart]
+        self.parcel = np.dtype([*((name, row[name]) for name in row.names or ()), *tail])
+        self._raw = np.dtype((np.void, row.itemsize))
+        self._raw_parcel = np.dtype([("row", self._raw), *tail])
+        self._use_storage(len(old))
+
+    def view(self, names: tuple[str, ...]) -> np.ndarray:
+        """The rows with the core's fields and these columns, for a kernel."""
+        if names not in self._views:
+            # numba mistakes a record for any that it begins with, so each has a first name of its own.
+            fields = {f"view of {' '.join(names)}": self._fields["id"]}
+            fields |= {name: self._fields[name] for name in (*(BODY.names or ()), *names)}
+            self._views[names] = _viewed(self.table, kernel_record(fields))
+        return self._views[names]
+
+    def column(self, name: str) -> np.ndarray:
+        """A view of any column, with the slot as the first index."""
+        return np.moveaxis(self.apart[name], -1, 0) if name in self.apart else self.table[name]
 
     def clear(self) -> None:
-        self.rows[self.reserved :].view(np.uint8)[:] = 0
-        self.concentrations[:] = 0
+        self.table[self.reserved :].view(np.uint8)[:] = 0
+        for values in self.apart.values():
+            values[:] = 0
+        self._reindex()
+
+    def _use_storage(self, capacity: int) -> None:
+        self.table, self._views = self._storage[:capacity], dict[tuple[str, ...], np.ndarray]()
+        self.rows = core_of(self.table)
         self._reindex()
 
     def _reindex(self) -> None:
@@ -75,14 +79,14 @@ class Bodies:
         if len(self.rows) > SLOT_MASK:
             raise RunError(f"a rank cannot hold more than {SLOT_MASK:,} cells and particles: use more ranks")
         capacity = min(capacity, SLOT_MASK + 1)
-        old_rows, old_concentrations = self.rows, self.concentrations
         if capacity > len(self._storage):
-            self._storage = aligned_zeros(4 * capacity, BODY)  # pages take memory only once they are used
-            self._storage.view(_RAW)[: len(old_rows)] = old_rows.view(_RAW)
-        self.rows = self._storage[:capacity]
-        self.concentrations = np.zeros((len(old_concentrations), capacity))
-        self.concentrations[:, : len(old_rows)] = old_concentrations
-        self._reindex()
+            # Pages take memory only once they are used.
+            self._storage = aligned_zeros(4 * capacity, self.table.dtype)
+            self._storage.view(self._raw)[: len(self.table)] = self.table.view(self._raw)
+        for name, old in self.apart.items():
+            self.apart[name] = np.zeros((*old.shape[:-1], capacity))
+            self.apart[name][..., : old.shape[-1]] = old
+        self._use_storage(capacity)
 
     def admit(self, labels: np.ndarray) -> None:
         """Turn int32 labels into slots, in place, giving a free slot to each id that is new here."""
@@ -103,15 +107,26 @@ class Bodies:
         return self.rows["kind"].astype(np.uint32) << SLOT_BITS | np.arange(len(self.rows), dtype=np.uint32)
 
     def pack(self, slots: np.ndarray) -> np.ndarray:
-        """Whole rows, with their concentrations, for another rank or a file."""
+        """Parcels: records with every column, for another rank or a file."""
         parcels = np.empty(len(slots), self._raw_parcel)
-        parcels["body"] = self.rows.view(_RAW).take(slots)
-        parcels["concentration"] = self.concentrations[:, slots].T
+        parcels["row"] = self.table.view(self._raw).take(slots)
+        for name in self.apart:
+            parcels[name] = self.column(name)[slots]
         return parcels.view(self.parcel)
 
     def unpack(self, parcels: np.ndarray, slots: np.ndarray) -> None:
-        self.rows.view(_RAW)[slots] = parcels.view(self._raw_parcel)["body"]
-        self.concentrations[:, slots] = parcels["concentration"].T
+        self.table.view(self._raw)[slots] = parcels.view(self._raw_parcel)["row"]
+        for name in self.apart:
+            self.column(name)[slots] = parcels[name]
+
+
+def core_of(records: np.ndarray) -> np.ndarray:
+    """A view of the core's fields in a table, or in parcels."""
+    return _viewed(records, BODY)
+
+
+def _viewed(records: np.ndarray, record: np.dtype) -> np.ndarray:
+    return np.ndarray(len(records), record, records, strides=records.strides)
 
 
 def centres(rows: np.ndarray) -> np.ndarray:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcpm.jit import inline
-from distcpm.potts.bodies import Body
+from distcpm.potts.columns import Body
 from distcpm.potts.copy import Side, from_anchor
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, write_site
 from distcpm.potts.spans import Planes, lies_within, reaches
+from distcpm.potts.terms import Terms, count_site
 
 # `body` is a slot; between ranks, an id.
 CHANGE = np.dtype([("body", "i4"), ("offset", "i2", 3), ("volume", "i1"), ("surface", "i1")], align=True)
@@ -28,11 +29,13 @@ class Outbox(NamedTuple):
 
 
 @inline
-def apply_change(body: Body, change: Any, sign: int) -> None:
+def apply_change(lattice: Lattice, terms: Terms, body: Body, change: Any, sign: int) -> None:
     body.volume += sign * change.volume
     body.surface += sign * change.surface
     for axis in range(3):
         body.offset[axis] += sign * change.offset[axis]
+    arm = change.volume * change.offset[0], change.volume * change.offset[1], change.volume * change.offset[2]
+    count_site(lattice, terms, body, arm, sign * change.volume)
 
 
 @inline
@@ -46,9 +49,11 @@ def keep_exposed(rows: np.ndarray, log: np.ndarray, first: int, last: int, unsee
 
 
 @inline
-def apply_all(rows: np.ndarray, log: np.ndarray, first: int, last: int, sign: int) -> None:
+def apply_all(
+    lattice: Lattice, rows: np.ndarray, terms: Terms, log: np.ndarray, first: int, last: int, sign: int
+) -> None:
     for i in range(first, last):
-        apply_change(rows[log[i].body & SLOT_MASK], log[i], sign)
+        apply_change(lattice, terms, rows[log[i].body & SLOT_MASK], log[i], sign)
 
 
 @inline
@@ -64,7 +69,7 @@ def post(rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, 
 
 
 @inline
-def _record(lattice: Lattice, rows: np.ndarray, side: Side, place: Triple, change: Any) -> int:
+def _record(lattice: Lattice, rows: np.ndarray, terms: Terms, side: Side, place: Triple, change: Any) -> int:
     if side.word == 0:
         return 0
     body = rows[side.word & SLOT_MASK]
@@ -74,15 +79,22 @@ def _record(lattice: Lattice, rows: np.ndarray, side: Side, place: Triple, chang
     change.surface = side.surface_change
     for axis in range(3):
         change.offset[axis] = side.volume_change * arm[axis]
-    apply_change(body, change, 1)
+    apply_change(lattice, terms, body, change, 1)
     return 1
 
 
 @inline
 def commit_copy(
-    lattice: Lattice, rows: np.ndarray, place: Triple, loser: Side, gainer: Side, log: np.ndarray, logged: int
+    lattice: Lattice,
+    rows: np.ndarray,
+    terms: Terms,
+    place: Triple,
+    loser: Side,
+    gainer: Side,
+    log: np.ndarray,
+    logged: int,
 ) -> int:
     """Make the copy; return the new length of the log."""
     write_site(lattice, place[0], place[1], place[2], gainer.word)
-    logged += _record(lattice, rows, loser, place, log[logged])
-    return logged + _record(lattice, rows, gainer, place, log[logged])
+    logged += _record(lattice, rows, terms, loser, place, log[logged])
+    return logged + _record(lattice, rows, terms, gainer, place, log[logged])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from distcpm.jit import inline
 from distcpm.potts.bits import block_matches, count_bits, word_at
-from distcpm.potts.bodies import Body
+from distcpm.potts.columns import Body
 from distcpm.potts.kinds import FLUID, SLOT_BITS
-from distcpm.potts.lattice import Lattice, Triple, nearest
+from distcpm.potts.lattice import Lattice, Triple, Vector, nearest
 from distcpm.potts.rules import Rules
 
 
@@ -17,6 +17,15 @@ class Side(NamedTuple):
     like: int  # where it lies in the block round the site
     volume_change: int
     surface_change: int
+
+
+class Copy(NamedTuple):
+    site: int  # an index into the lattice's `sites`
+    source: int
+    place: Triple  # of the site
+    loser: Side
+    gainer: Side
+    progress: float  # the part of the MCS that has gone
 
 
 @inline
@@ -63,3 +72,25 @@ def from_anchor(lattice: Lattice, body: Body, place: Triple) -> Triple:
     if 0 <= (a + lattice.near) | (b + lattice.near) | (c + lattice.near) < 2 * lattice.near:
         return a, b, c
     return nearest(a, lattice.period[0]), nearest(b, lattice.period[1]), nearest(c, lattice.period[2])
+
+
+@inline
+def unwrapped(lattice: Lattice, body: Body, arm: Triple) -> Triple:
+    """The position of the site at `arm` from the body's anchor, with the body's laps of periodic axes."""
+    return (
+        body.laps[0] * lattice.period[0] + body.anchor[0] + arm[0],
+        body.laps[1] * lattice.period[1] + body.anchor[1] + arm[1],
+        body.laps[2] * lattice.period[2] + body.anchor[2] + arm[2],
+    )
+
+
+@inline
+def centre_shift(lattice: Lattice, body: Body, side: Side, place: Triple) -> Vector:
+    """How far the body's centre moves if it gains or loses the site."""
+    arm, volume = from_anchor(lattice, body, place), body.volume
+    share = side.volume_change / max(volume * (volume + side.volume_change), 1)
+    return (
+        (arm[0] * volume - body.offset[0]) * share,
+        (arm[1] * volume - body.offset[1]) * share,
+        (arm[2] * volume - body.offset[2]) * share,
+    )

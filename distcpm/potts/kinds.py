@@ -4,9 +4,10 @@ A word is `kind << SLOT_BITS | slot`, the slot being the body's row in this rank
 medium, fluid, mobile cells, frozen cells, wall, outside, so one comparison tells whether a site can change.
 """
 
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
-from distcpm.model import Model
+import numpy as np
 
 SLOT_BITS = 24
 SLOT_MASK = (1 << SLOT_BITS) - 1
@@ -18,15 +19,16 @@ FIRST_EDGE, FIRST_WALL = 1, 7
 
 
 class Kinds:
-    def __init__(self, model: Model) -> None:
-        mobile = [name for name, cell in model.types.items() if not cell.frozen]
-        frozen = [name for name, cell in model.types.items() if cell.frozen]
+    def __init__(self, types: Mapping[str, Any]) -> None:
+        """`types` holds the model's cell types, by name."""
+        mobile = [name for name, cell in types.items() if not cell.frozen]
+        frozen = [name for name, cell in types.items() if cell.frozen]
         self.names = ("medium", "fluid", *mobile, *frozen, "wall")
         self.first_frozen = FIRST_CELL + len(mobile)
         self.wall = len(self.names) - 1
         self.outside = self.wall + 1
         self.count = self.outside + 1
-        self.cell_types = {self.names.index(name): cell for name, cell in model.types.items()}
+        self.cell_types = {self.names.index(name): cell for name, cell in types.items()}
 
     def table(self, attribute: str, default: float = 0.0) -> np.ndarray:
         """A number from each cell type's description, by kind."""

@@ -10,6 +10,7 @@ from distcpm.potts.bits import word_at
 from distcpm.potts.kinds import SLOT_MASK
 
 Triple = tuple[int, int, int]
+Vector = tuple[float, float, float]
 _OVERREAD = 80  # vector loads may pass the last site
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distcpm.model import Model
 from distcpm.potts import neighbourhoods
 from distcpm.potts.axes import Axes
+from distcpm.potts.settings import Potts
 
 _THINNEST = 3
 _USUAL_THINNEST = 6
@@ -42,19 +42,19 @@ class Layers:
         return self.bounds[first_layers]
 
 
-def _strips(model: Model, thickness: float, rounds: int) -> tuple[int, int]:
+def _strips(axes: Axes, thickness: float, rounds: int) -> tuple[int, int]:
     """Narrow ones would make bodies lag, as thin layers do. Rows stay whole if they fit the cache."""
-    _, rows, columns = Axes(model).size
+    _, rows, columns = axes.size
     narrowest = max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds)
     along_b = max(1, rows // narrowest)
     along_c = min(math.ceil(thickness * rows / along_b * columns / _STRIP_SITES), columns // narrowest)
     return along_b, max(1, along_c)
 
 
-def plan_layers(model: Model) -> Layers:
-    potts, length = model.potts, model.lattice.shape[model.slab_axis]
+def plan_layers(axes: Axes, potts: Potts) -> Layers:
+    length = axes.size[0]
     orders = (potts.copy_order, potts.contact_order, potts.surface_order)
-    halo = neighbourhoods.reach(model.dim, max(orders))
+    halo = neighbourhoods.reach(axes.dim, max(orders))
     if potts.update == "sequential":
         return Layers(np.array([0, length]), 1, (1, 1), True, halo, _NO_MARGIN)
     count = min(2 * potts.max_ranks, length // _USUAL_THINNEST)
@@ -62,7 +62,7 @@ def plan_layers(model: Model) -> Layers:
         count -= count % 4  # so that two ranks share them evenly
     if count <= potts.max_ranks:
         count = min(potts.max_ranks + potts.max_ranks % 2, length // _THINNEST)
-    if model.lattice.periodic[model.slab_axis]:
+    if axes.periodic[0]:
         count -= count % 2
     count = max(count, 1)
     thinness = max(1, _THIN * count / length)
@@ -70,8 +70,8 @@ def plan_layers(model: Model) -> Layers:
     return Layers(
         bounds=np.arange(count + 1) * length // count,
         rounds=rounds,
-        strips=_strips(model, length / count, rounds),
+        strips=_strips(axes, length / count, rounds),
         sequential=False,
         halo=halo,
-        span_margin=_SPAN_MARGIN * neighbourhoods.reach(model.dim, potts.copy_order),
+        span_margin=_SPAN_MARGIN * neighbourhoods.reach(axes.dim, potts.copy_order),
     )

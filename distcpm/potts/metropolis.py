@@ -6,15 +6,15 @@ import numpy as np
 
 from distcpm.jit import inline
 from distcpm.potts.bits import shift_down, word_at
-from distcpm.potts.bodies import Body
 from distcpm.potts.changes import commit_copy
+from distcpm.potts.columns import Body
 from distcpm.potts.connectivity import joins_by_a_face, stays_connected
-from distcpm.potts.copy import Side, bare_side, from_anchor, with_surface
-from distcpm.potts.energy.total import energy_change
+from distcpm.potts.copy import Copy, Side, bare_side, from_anchor, with_surface
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, nearest
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import uniform
+from distcpm.potts.terms import Terms, energy_change, reads_surfaces
 
 # -ln(u) at the ends of 256 equal ranges of u. They settle all but one attempt in 256 without a logarithm.
 _BOUNDS = np.array([40.0, *(-math.log(i / 256) for i in range(1, 257))])
@@ -67,6 +67,7 @@ def attempt_copy(
     lattice: Lattice,
     rows: np.ndarray,
     rules: Rules,
+    terms: Terms,
     site: int,
     source: int,
     place: Triple,
@@ -80,13 +81,13 @@ def attempt_copy(
     if old == new or max(old, new) >= rules.frozen_word:
         return logged
     loser, gainer = bare_side(lattice, site, old, -1), bare_side(lattice, site, new, 1)
-    if rules.surfaces:
+    if reads_surfaces(terms):
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
-    change = energy_change(lattice, rows, rules, site, place, loser, gainer, progress)
+    change = energy_change(lattice, rows, terms, Copy(site, source, place, loser, gainer, progress))
     if not (
         accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)
     ):
         return logged
-    if not rules.surfaces:  # they cost no energy, but are still counted
+    if not reads_surfaces(terms):  # they cost no energy, but are still counted
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
-    return commit_copy(lattice, rows, place, loser, gainer, log, logged)
+    return commit_copy(lattice, rows, terms, place, loser, gainer, log, logged)

@@ -1,23 +1,19 @@
-"""A model's Potts settings, as the arrays and numbers that kernels read."""
+"""The rules of a copy attempt that hold whatever the energy is, in the form that kernels read."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from distcpm.model import Model
-from distcpm.potts.kinds import FLUID, SLOT_BITS, Kinds
+from distcpm.potts.axes import Axes
+from distcpm.potts.kinds import SLOT_BITS, Kinds
 from distcpm.potts.lattice import Lattice
 from distcpm.potts.neighbourhoods import block_mask, offsets
+from distcpm.potts.settings import Potts
 
 
 class Rules(NamedTuple):
-    contact: np.ndarray  # J, by kind and kind
-    lambda_volume: np.ndarray  # by kind
-    lambda_surface: np.ndarray
     sources: np.ndarray  # steps in `sites` to the neighbours that may be copied
-    distant_contact: np.ndarray  # steps to the neighbours beyond the 3x3x3 block, then a 0
     distant_surface: np.ndarray
-    contact_mask: int
     surface_mask: int
     block_mask: int
     outside: int  # the kind beyond a closed edge; -1 if no edge is closed
@@ -25,39 +21,27 @@ class Rules(NamedTuple):
     temperature: float
     connected: bool
     propose_unlike: bool
-    surfaces: bool  # whether any body has a surface term
-    forces: bool
-    stiffness: bool
 
 
-def new_rules(model: Model, kinds: Kinds, lattice: Lattice) -> Rules:
-    """For a resolved model."""
-    potts, fluid = model.potts, model.fluid
-    strides = np.array([lattice.plane_stride, lattice.row_stride, 1])
-    copy, contact, surface, widest = (
-        offsets(model.dim, order) for order in (potts.copy_order, potts.contact_order, potts.surface_order, 4)
-    )
-    energies = np.zeros((kinds.count, kinds.count))
-    energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in kinds.names] for b in kinds.names]
-    lambda_volume, lambda_surface = kinds.table("lambda_volume"), kinds.table("lambda_surface")
-    if fluid:
-        lambda_volume[FLUID], lambda_surface[FLUID] = fluid.lambda_volume, fluid.lambda_surface
+def new_rules(potts: Potts, temperature: float, axes: Axes, kinds: Kinds, lattice: Lattice) -> Rules:
+    copy, surface, widest = (offsets(axes.dim, order) for order in (potts.copy_order, potts.surface_order, 4))
     return Rules(
-        contact=energies,
-        lambda_volume=lambda_volume,
-        lambda_surface=lambda_surface,
-        sources=copy @ strides,
-        distant_contact=np.append(contact[np.abs(contact).max(axis=1) > 1] @ strides, 0),
-        distant_surface=np.append(surface[np.abs(surface).max(axis=1) > 1] @ strides, 0),
-        contact_mask=block_mask(contact),
+        sources=_steps(lattice, copy),
+        distant_surface=distant_steps(lattice, surface),
         surface_mask=block_mask(surface),
         block_mask=block_mask(widest),
-        outside=-1 if all(model.lattice.periodic) else kinds.outside,
+        outside=-1 if sum(axes.periodic) == axes.dim else kinds.outside,
         frozen_word=kinds.first_frozen << SLOT_BITS,
-        temperature=float(model.temperature),
+        temperature=float(temperature),
         connected=potts.connected,
         propose_unlike=potts.proposal == "unlike",
-        surfaces=bool(lambda_surface.any()),
-        forces=fluid is not None or any(any(cell.force) for cell in model.types.values()),
-        stiffness=bool(fluid and fluid.lambda_viscosity),
     )
+
+
+def distant_steps(lattice: Lattice, neighbours: np.ndarray) -> np.ndarray:
+    """The steps in `sites` to those of the neighbours that lie beyond the 3x3x3 block, and then a 0."""
+    return np.append(_steps(lattice, neighbours[np.abs(neighbours).max(axis=1) > 1]), 0)
+
+
+def _steps(lattice: Lattice, neighbours: np.ndarray) -> np.ndarray:
+    return neighbours @ np.array([lattice.plane_stride, lattice.row_stride, 1])

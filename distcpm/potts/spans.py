@@ -4,7 +4,7 @@ import numpy as np
 
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import prefetch
-from distcpm.potts.bodies import Body
+from distcpm.potts.columns import Body
 
 Planes = tuple[int, int]
 _AHEAD = 16

@@ -24,6 +24,7 @@ from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.streams import draw, scramble, uniform
+from distcpm.potts.terms import Terms
 
 _ODD = 0x2545F4914F6CDD1D
 
@@ -79,6 +80,7 @@ def _sweep_box(
     lattice: Lattice,
     rows: np.ndarray,
     rules: Rules,
+    terms: Terms,
     sweep: Sweep,
     box: Box,
     stream: int,
@@ -102,7 +104,9 @@ def _sweep_box(
             if rules.propose_unlike:
                 source = _unlike_neighbour(lattice, rules, site, scramble(bits))
             place = (packed >> 32 & 0xFFFF, packed >> 16 & 0xFFFF, packed & 0xFFFF)
-            now = attempt_copy(lattice, rows, rules, site, source, place, bits, progress, sweep.log, logged)
+            now = attempt_copy(
+                lattice, rows, rules, terms, site, source, place, bits, progress, sweep.log, logged
+            )
             if now != logged:
                 accepted += 1
                 logged = 0 if sweep.sequential else now
@@ -154,6 +158,7 @@ def sweep_layers(
     lattice: Lattice,
     rows: np.ndarray,
     rules: Rules,
+    terms: Terms,
     sweep: Sweep,
     outbox: Outbox,
     interior: Planes,
@@ -176,11 +181,11 @@ def sweep_layers(
         unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
         for i in range(strips):
             box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i)
-            end = _sweep_box(lattice, rows, rules, sweep, box, draw(layer_stream, i), turn, logged)
+            end = _sweep_box(lattice, rows, rules, terms, sweep, box, draw(layer_stream, i), turn, logged)
             # Strip by strip, while the bodies' rows are still in the cache.
             end = keep_exposed(rows, sweep.log, logged, end, unseen)
             if at_borders:
                 post(rows, sweep.log, logged, end, lattice.period[0], outbox)
             logged = end
-        apply_all(rows, sweep.log, before, logged, -1)
+        apply_all(lattice, rows, terms, sweep.log, before, logged, -1)
     return logged

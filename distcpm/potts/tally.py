@@ -8,6 +8,7 @@ from distcpm.potts.copy import from_anchor, side_of
 from distcpm.potts.kinds import FLUID, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of
 from distcpm.potts.rules import Rules
+from distcpm.potts.terms import Terms, count_site
 
 VOLUME, SURFACE, EDGE_LINKS, OFFSET, TALLIES = 0, 1, 2, 3, 6
 _NO_CELL, _NO_PARTICLE = -1, FLUID << SLOT_BITS  # words that no site holds
@@ -63,3 +64,14 @@ def sum_arms(lattice: Lattice, rows: np.ndarray, weights: np.ndarray, sums: np.n
                     arm = from_anchor(lattice, rows[slot], (a, b, c))
                     for axis in range(3):
                         sums[axis] += weights[slot] * arm[axis]
+
+
+@kernel
+def count_sites(lattice: Lattice, rows: np.ndarray, terms: Terms, reserved: int) -> None:
+    """Tell the terms of every site of a body in this slab."""
+    for a in range(lattice.start, lattice.stop):
+        for b in range(lattice.size[1]):
+            for c in range(lattice.size[2]):
+                slot = word_at(lattice.sites, index_of(lattice, a, b, c)) & SLOT_MASK
+                if slot >= reserved:
+                    count_site(lattice, terms, rows[slot], from_anchor(lattice, rows[slot], (a, b, c)), 1)

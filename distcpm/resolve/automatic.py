@@ -11,7 +11,9 @@ _CELL_TENSION = 3  # over that between particles: enough to keep a cell with no 
 
 
 def resolve(model: Model) -> Model:
-    changes: dict[str, Any] = {"potts": model.potts.model_copy(update={"rounds": plan_layers(model).rounds})}
+    changes: dict[str, Any] = {
+        "potts": model.potts.model_copy(update={"rounds": plan_layers(model.axes, model.potts).rounds})
+    }
     if fluid := model.fluid:
         automatic = {**asdict(fluid_defaults(model)), "velocity_window": VELOCITY_WINDOW}
         if fluid.lambda_viscosity is None:

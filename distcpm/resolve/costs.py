@@ -33,7 +33,7 @@ class Estimate:
 
 def estimate(model: Model, ranks: int) -> Estimate:
     """An upper estimate: it takes the whole lattice to be filled."""
-    layers, shape = plan_layers(model), model.lattice.shape
+    layers, shape = plan_layers(model.axes, model.potts), model.lattice.shape
     length, width = shape[model.slab_axis], particle_width(model) if model.fluid else 0.0
     thickness = int(np.diff(layers.slabs(ranks)).max())
     plane = math.prod(n + 2 * layers.halo for n in shape) / (length + 2 * layers.halo)

@@ -4,20 +4,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from distcpm.cells.division import carve
+from distcpm.cells.division import cut_into_pieces
 from tests import brute_force
 from tests.models import box, simulate, sphere
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 10**6), pieces=st.lists(st.integers(1, 7), min_size=1, max_size=3))
-def test_any_connected_body_is_carved_into_connected_pieces(seed, pieces):
+def test_any_connected_body_is_cut_into_connected_pieces(seed, pieces):
     random, shapes = np.random.default_rng(seed), []
     for _ in pieces:
         parts = ndimage.label(ndimage.gaussian_filter(random.normal(size=(10, 9, 8)), 1) > 0)[0]
         shapes.append(np.argwhere(parts == 1 + np.argmax(np.bincount(parts.ravel())[1:])))
     bodies = np.repeat(range(len(pieces)), [len(shape) for shape in shapes])
-    numbers = carve(np.concatenate(shapes) - 4, bodies, np.array(pieces))
+    numbers = cut_into_pieces(np.concatenate(shapes) - 4, bodies, np.array(pieces))
     for body, shape in enumerate(shapes):
         labels = np.zeros((10, 9, 8), int)
         labels[tuple(shape.T)] = numbers[bodies == body] + 1
@@ -27,7 +27,7 @@ def test_any_connected_body_is_carved_into_connected_pieces(seed, pieces):
 
 def test_a_rod_is_cut_across_into_equal_pieces():
     sites = np.argwhere(np.ones((3, 12, 2)))
-    numbers = carve(sites, np.zeros(len(sites), int), np.array([3]))
+    numbers = cut_into_pieces(sites, np.zeros(len(sites), int), np.array([3]))
     assert sorted(set(zip(numbers, sites[:, 1] // 4, strict=True))) in (
         [(0, 0), (1, 1), (2, 2)],
         [(0, 2), (1, 1), (2, 0)],

@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pytest
 
@@ -102,20 +100,6 @@ def test_a_resumed_run_with_everything_on_has_the_bits_and_observations_of_an_un
     assert_same_frames(run[-1], unbroken.frame())
     assert [step for step, _ in unbroken.observations["bodies"]] == list(range(5, 41, 5))
     assert np.array_equal(run.observations["bodies"], unbroken.observations["bodies"])
-
-
-def test_each_kernel_is_compiled_for_one_signature():
-    simulate(everything([40, 14, 14], [False] * 3), 20)
-    simulate(everything([40, 24], [True, True]), 20)
-    modules = [module for name, module in sys.modules.items() if name.startswith("distcpm.")]
-    kernels = {
-        item
-        for module in modules
-        for item in vars(module).values()
-        if type(getattr(item, "_cache", 0)).__name__ == "_Cache"
-    }
-    assert len(kernels) > 15
-    assert [kernel.__name__ for kernel in kernels if len(kernel.signatures) > 1] == []
 
 
 def test_a_lattice_may_be_empty_or_lose_all_its_cells():

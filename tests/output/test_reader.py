@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from distcpm import InputError, RunError, open_run
 from distcpm.output.checkpoint import open_checkpoint
 from distcpm.output.frame import Frame
+from distcpm.output.layout import FORMAT_VERSION
 from distcpm.parallel.world import World
 from tests.output.synthetic import Truth, check_in_vtk, make_model, write_run
 
@@ -195,9 +196,9 @@ def test_a_harmed_checkpoint_is_named_on_opening(folder, harm):
 @pytest.mark.parametrize(("name", "opener"), [("run.vtkhdf", open_run), ("checkpoint.h5", open_checkpoint)])
 def test_a_newer_format_is_refused(folder, name, opener):
     with h5py.File(folder / name, "r+") as file:
-        assert file.attrs["format_version"] == 1
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        assert file.attrs["format_version"] == FORMAT_VERSION
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=rf"format version {FORMAT_VERSION + 1}.*Upgrade"):
         opener(folder)
 
 

@@ -11,6 +11,11 @@ from tests.models import box, simulate, sphere
 from tests.potts.kernels import acceptance_rate, is_connected
 
 
+def layers_of(model):
+    model = distcpm.load_model(model)
+    return plan_layers(model.axes, model.potts)
+
+
 def test_the_connectivity_rule_is_a_flood_fill():
     blocks = (
         np.random.default_rng(0).random((3000, 3, 3, 3)) < np.linspace(0.1, 0.9, 3000)[:, None, None, None]
@@ -152,7 +157,7 @@ def test_drift_is_within_2_percent_of_the_sequential_reference(axis):
 def test_strips_that_cut_the_rows_keep_the_drift_along_them(monkeypatch):
     monkeypatch.setattr("distcpm.potts.layers._STRIP_SITES", 1000)
     shape = (48, 24, 48)
-    assert plan_layers(distcpm.load_model(box(shape, True))).strips == (1, 2)
+    assert layers_of(box(shape, True)).strips == (1, 2)
     # One run scatters by 0.5%.
     cut, plain = (
         [drift(2, shape, seed, update=update) for seed in (1, 2)] for update in ("layers", "sequential")
@@ -164,7 +169,7 @@ def test_every_site_of_a_lattice_cut_into_strips_both_ways_is_swept_alike(monkey
     monkeypatch.setattr("distcpm.potts.layers._STRIP_SITES", 1000)
     cells = [{"shape": "grid", "edge": 3, "types": ["a"]}]
     model = box([78, 51, 75], True, temperature=5, types={"a": {}}, cells=cells, potts={"max_ranks": 6})
-    assert plan_layers(distcpm.load_model(model)).strips == (2, 3)
+    assert layers_of(model).strips == (2, 3)
     simulation = simulate(model, 10)
     before = simulation.frame()
     simulation.advance(10)
@@ -196,7 +201,7 @@ def test_the_papers_proposal_rule_moves_boundaries_faster():
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)
 @given(st.integers(5, 3000), st.booleans(), st.integers(1, 300), st.integers(1, 300))
 def test_layers_and_slabs_cover_any_lattice(length, periodic, max_ranks, ranks):
-    layers = plan_layers(distcpm.load_model(box([length, 5], periodic, potts={"max_ranks": max_ranks})))
+    layers = layers_of(box([length, 5], periodic, potts={"max_ranks": max_ranks}))
     slabs, thickness = layers.slabs(ranks), np.diff(layers.bounds)
     assert (slabs[0], slabs[-1]) == (0, length)
     assert set(slabs) <= set(layers.bounds)

@@ -27,12 +27,6 @@ def _check_types(model: Contents) -> None:
                 if chemical not in model.chemicals:
                     complaint = undeclared("chemical", chemical, model.chemicals)
                     raise Problem(("types", name, key, chemical), complaint, value)
-    known = [*model.types, "medium", "fluid", "wall"]
-    for first, row in model.contact.items():
-        for second, energy in row.items():
-            for name in (first, second):
-                if name not in known:
-                    raise Problem(("contact", first, second), undeclared("type", name, known), energy)
 
 
 def _check_cells(model: Contents) -> None:

@@ -4,18 +4,18 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from distcpm.keys.problems import Problem, dotted
-from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, built_in_type, plain
+from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, plain
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.regions import Cells, Wall
-from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Chemical, Fluid, Output, Potts, fit_each
+from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Chemical, Fluid, Output, fit_each
+from distcpm.potts.axes import Axes
+from distcpm.potts.settings import Potts
 
 MOST_TYPES = 250
-Contacts = dict[Name, dict[Name, Number]]
 
 
 class Contents(Table):
-    """The tables of a model, each valid by itself."""
+    """The tables that every model has, each valid by itself. The energy terms add theirs."""
 
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] | None = Field(
         default=None, description="Fixes every random choice. Default: drawn, and recorded in the output."
@@ -30,7 +30,6 @@ class Contents(Table):
         default=None, description="Fills all that is neither wall nor cell. Without it, plain medium does."
     )
     types: dict[Name, CellType] = Field(default={}, max_length=MOST_TYPES, description="The types of cell.")
-    contact: Contacts = Field(default={}, description="Contact energies between types.")
     cells: Annotated[list[Cells], ONE_OR_MANY] = Field(default=[], description="The cells at step 0.")
     chemicals: dict[Name, Chemical] = Field(default={}, description="What the fluid carries.")
     output: Output = Field(default_factory=Output, description="How often to write.")
@@ -44,10 +43,10 @@ class Contents(Table):
         """The axis that is shared out among ranks: the longest, and the first of equals."""
         return self.lattice.longest_axis
 
-    def contact_energy(self, first: str, second: str) -> float | None:
-        """J between two types, in either order; None if the model does not list it."""
-        first, second = built_in_type(first) or first, built_in_type(second) or second
-        return self.contact.get(first, {}).get(second, self.contact.get(second, {}).get(first))
+    @property
+    def axes(self) -> Axes:
+        """How the user's axes map to the engine's."""
+        return Axes(self.lattice.shape, self.lattice.periodic, self.slab_axis)
 
     @model_validator(mode="before")
     @classmethod
@@ -63,18 +62,3 @@ class Contents(Table):
         if isinstance(value, list):
             return list(fit_each(enumerate(value), lattice).values())
         return fit_each(value.items(), lattice) if isinstance(value, dict) else value.fitted(lattice)
-
-    @field_validator("contact")
-    @classmethod
-    def _merge_spellings(cls, contact: Contacts) -> Contacts:
-        merged: Contacts = {}
-        seen: dict[frozenset[str], tuple[tuple[str, str], float]] = {}
-        for first, row in contact.items():
-            for second, energy in row.items():
-                pair = [built_in_type(name) or name for name in (first, second)]
-                key, earlier = seen.setdefault(frozenset(pair), ((first, second), energy))
-                if earlier != energy:
-                    complaint = f"conflicts with {dotted(key)} = {earlier:g}. Contact is symmetric; keep one."
-                    raise Problem((first, second), complaint, energy)
-                merged.setdefault(pair[0], {})[pair[1]] = energy
-        return merged

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
 
+from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import (
-    Integer,
     Interval,
     Name,
     NonNegative,
@@ -15,16 +15,16 @@ from distcpm.keys.values import (
     Positive,
     Step,
     Table,
-    Vector,
     sized,
 )
-from distcpm.model.schema.lattice import LONGEST_AXIS, Lattice
+from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.regions import Source
 
-_Order = Annotated[Integer, Field(ge=1, le=4)]
 _Fraction = Annotated[Number, Field(ge=0, le=1)]
 # [walls] for [[walls]] is an easy slip, and has only one meaning.
 ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
+_FluidTermKeys: Any = keys_of("fluid")
+_TypeTermKeys: Any = keys_of("types")
 
 
 class _Fittable(Protocol):
@@ -45,30 +45,13 @@ def fit_each(entries: Iterable[tuple[Any, _Fitted]], lattice: Lattice, *parents:
     return fitted
 
 
-class Potts(Table):
-    copy_order: _Order = Field(
-        default=1,
-        description="Neighbours that may be copied: orders 1 to 4 are 6, 18, 26, 32 (2D: 4, 8, 12, 20).",
-    )
-    contact_order: _Order = Field(default=3, description="Neighbours that count for contact energy.")
-    surface_order: _Order = Field(default=3, description="Neighbours that count for surface.")
-    connected: StrictBool = Field(default=True, description="Refuse copies that would split a cell locally.")
-    update: Literal["layers", "sequential"] = Field(
-        default="layers",
-        description='"layers", or "sequential": plain random order on one rank, the reference.',
-    )
-    proposal: Literal["any", "unlike"] = Field(
-        default="any", description='Copy from "any" neighbour, or only from an "unlike" one, as in the paper.'
-    )
-    max_ranks: Annotated[Integer, Field(ge=1, le=LONGEST_AXIS)] = Field(
-        default=16, description="The most ranks that the layers serve. Changing it changes the random stream."
-    )
-    rounds: Annotated[Integer, Field(ge=1, le=1024)] | None = Field(
-        default=None, description="Rounds of layer phases in one MCS, up to 1024. Default: automatic."
-    )
+def _with_vectors(table: Any, lattice: Lattice) -> Any:
+    """The table with each of its vectors checked against the lattice, and zero where it was left out."""
+    keys = [key for key, field in type(table).model_fields.items() if field.default == ()]
+    return table.model_copy(update={key: sized(key, getattr(table, key), lattice.zeros) for key in keys})
 
 
-class Fluid(Table):
+class Fluid(_FluidTermKeys):
     particle_volume: Annotated[Number, Field(ge=4, le=4096)] = Field(
         default=64.0, description="Sites in a particle: 8 to 4096 (2D: from 4)."
     )
@@ -76,25 +59,9 @@ class Fluid(Table):
         default=None,
         description="η: a tube's peak speed is force · R² / (4η). Default: 200.",
     )
-    force: Vector = Field(
-        default=(), description="Force per site, on fluid and cells, like a pressure gradient."
-    )
-    lambda_viscosity: NonNegative | None = Field(
-        default=None,
-        description="The paper's raw viscous term, in place of `viscosity`. No drag is cancelled.",
-    )
     velocity_window: Annotated[Number, Field(ge=1)] | None = Field(
         default=None,
         description="MCS over which velocities are averaged; 1 is the paper's. Default: automatic.",
-    )
-    lambda_volume: NonNegative | None = Field(
-        default=None, description="Stiffness of a particle's volume. Default: automatic."
-    )
-    lambda_surface: NonNegative | None = Field(
-        default=None, description="Stiffness of a particle's surface. Default: automatic."
-    )
-    target_surface: NonNegative | None = Field(
-        default=None, description="A particle's preferred surface. Default: automatic."
     )
     equilibration_steps: Step | None = Field(
         default=None, description="MCS of relaxation before step 0. Default: automatic."
@@ -110,21 +77,11 @@ class Fluid(Table):
     def fitted(self, lattice: Lattice) -> Self:
         if lattice.dim == 3 and self.particle_volume < 8:
             raise Problem(("particle_volume",), "must be at least 8 in 3D.", self.particle_volume)
-        return self.model_copy(update={"force": sized("force", self.force, lattice.zeros)})
+        return _with_vectors(self, lattice)
 
 
-class CellType(Table):
-    target_volume: NonNegative | None = Field(
-        default=None, description="The preferred volume. Default: each cell's starting volume."
-    )
-    lambda_volume: NonNegative = Field(default=2.0, description="λ in λ (volume − target)².")
-    target_surface: NonNegative | None = Field(
-        default=None,
-        description="The preferred surface, at `surface_order`. Default: each cell's starting surface.",
-    )
-    lambda_surface: NonNegative = Field(default=0.0, description="λ in λ (surface − target)².")
+class CellType(_TypeTermKeys):
     frozen: StrictBool = Field(default=False, description="The cells neither gain nor lose sites.")
-    force: Vector = Field(default=(), description="Force per site on cells of this type.")
     secretion: dict[Name, NonNegative] = Field(
         default={}, description="Chemical to the amount released per unit of wetted area per MCS."
     )
@@ -142,7 +99,7 @@ class CellType(Table):
     death_rate: _Fraction = Field(default=0.0, description="A cell's probability of dying in one MCS.")
 
     def fitted(self, lattice: Lattice) -> Self:
-        return self.model_copy(update={"force": sized("force", self.force, lattice.zeros)})
+        return _with_vectors(self, lattice)
 
 
 class Chemical(Table):

@@ -23,7 +23,17 @@ def export_run(
     step: int | None = None,
     formats: str | Sequence[str] = FORMATS,
 ) -> list[Path]:
-    """Write one frame (default: the last) to `out` (default: the run's `export`), and list the files."""
+    """Write one frame as files for other programs.
+
+    Args:
+        source: A run, its folder, or a frame.
+        out: The folder to write to. Default: `export` in the run's. A frame needs one.
+        step: The frame's step. Default: the last.
+        formats: Any of "piff", "tiff" and "csv". Default: all.
+
+    Returns:
+        The paths of the files.
+    """
     formats = [formats] if isinstance(formats, str) else list(formats)
     if not formats or any(name not in FORMATS for name in formats):
         raise InputError(f"The formats are {formats}. Choose one or more of {', '.join(FORMATS)}.")

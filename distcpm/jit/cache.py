@@ -1,53 +1,25 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""Where machine code is kept, and how it is found again."""
 
 import fcntl
 import getpass
 import hashlib
+import inspect
 import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import platformdirs
 from llvmlite import binding
 from numba.core import caching
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
-# allocate, and passing tuples of arrays to its helpers counts no references.
-_FLAGS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|parallel|fluid|chemistry)\.\S+) import", re.M)
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    dispatcher = numba.njit(**_FLAGS)(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
-
-
-def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    dispatcher = numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function)
-    if not numba.config.DISABLE_JIT:
-        # numba would compile it anew, with all that it calls, for each constant that it is given.
-        template_for = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, keywords: template_for(
-            tuple(map(numba.types.unliteral, types)), keywords
-        )
-    return cast(Function, dispatcher)
-
-
-def is_compiled(function: Any) -> bool:
-    """Whether a kernel's machine code is in the cache."""
-    return bool(numba.config.DISABLE_JIT) or Path(function._cache._cache_file._index_path).exists()
+_PACKAGE = Path(__file__).parents[1]
+_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|energy|parallel|fluid|chemistry)\.\S+) import", re.M)
 
 
 @cache
@@ -60,11 +32,20 @@ def _toolchain() -> str:
 @cache
 def _fingerprint(source: Path) -> str:
     """Of a file and all the engine's files that it imports. numba alone would miss changes to the latter."""
-    text, here = source.read_bytes(), Path(__file__)
-    digest = hashlib.sha256(here.read_bytes() + text)
+    text = source.read_bytes()
+    digest = hashlib.sha256((_PACKAGE / "jit" / "decorators.py").read_bytes() + text)
     for module in _ENGINE_IMPORT.findall(text.decode()):
-        digest.update(_fingerprint(here.parent / f"{module.replace('.', '/')}.py").encode())
+        digest.update(_fingerprint(_PACKAGE / f"{module.replace('.', '/')}.py").encode())
     return digest.hexdigest()[:12]
+
+
+def _sources_of(kinds: Iterable[Any]) -> Iterator[str]:
+    """Of the named tuples among these numba types. An energy term brings its code with it, as methods."""
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield _fingerprint(Path(inspect.getfile(kind.instance_class)))
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _sources_of(kind)
 
 
 @cache
@@ -116,15 +97,24 @@ class _CacheFormat(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]  # noqa: RUF012
 
 
-class _Cache(caching.FunctionCache):
+class Cache(caching.FunctionCache):
     """Of all the processes that miss a kernel at once, one compiles it while the others sleep."""
 
     _impl_class = _CacheFormat
     _lock: Any = None
 
+    def __init__(self, function: Any, on_miss: Callable[[], None]) -> None:
+        super().__init__(function)
+        self._on_miss = on_miss
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """As text, so that reading the index never imports another model's terms."""
+        return str(signature), codegen.magic_tuple(), tuple(_sources_of(signature))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = self._load(signature, context)
         if found is None:
+            self._on_miss()
             with suppress(OSError):  # a file system without locks only costs time
                 self._lock = (cache_folder() / f"{self._impl.filename_base}.lock").open("w")
                 fcntl.flock(self._lock, fcntl.LOCK_EX)

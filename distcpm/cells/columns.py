@@ -1,0 +1,60 @@
+"""What becomes of a body's declared columns when it starts, changes type, grows or divides.
+
+Each function takes the table or parcels, and an index that chooses among them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distcpm.parallel.domain import Domain
+from distcpm.potts.columns import Column
+from distcpm.potts.kinds import FLUID
+
+COLUMNS = (Column("parent", "i4", output=True),)  # the life cycle's own
+
+
+def start_columns(domain: Domain, records: np.ndarray, chosen: np.ndarray, columns: Sequence[Column]) -> None:
+    """Give these columns the values of a new body of the same kind and shape."""
+    for column in columns:
+        records[column.name][chosen] = (
+            records[column.starts_as][chosen] if column.starts_as else column.default
+        )
+    adopt_type(domain, records, chosen, columns)
+
+
+def adopt_type(domain: Domain, records: np.ndarray, chosen: np.ndarray, columns: Sequence[Column]) -> None:
+    """Give these columns the values that each body's type states."""
+    for column in columns:
+        if not (column.type_key or column.fluid_key):
+            continue
+        stated = np.full((domain.kinds.count, *column.type.shape), np.nan)
+        sources = [(kind, cell, column.type_key) for kind, cell in domain.kinds.cell_types.items()]
+        for kind, table, key in [*sources, (FLUID, domain.model.fluid, column.fluid_key)]:
+            if key and (value := getattr(table, key, None)) is not None:
+                stated[kind] = domain.axes.inward(value) if column.vector else value
+        values = stated[records["kind"][chosen]]
+        records[column.name][chosen] = np.where(np.isnan(values), records[column.name][chosen], values)
+
+
+def resize(domain: Domain, records: np.ndarray, chosen: np.ndarray, volumes: np.ndarray) -> None:
+    """Set target volumes. The other targets follow, as for bodies of the same shape."""
+    before = records["target_volume"][chosen]
+    ratios = np.divide(volumes, before, out=np.ones(len(before)), where=before > 0)
+    for column in domain.bodies.columns:
+        if column.size_power:
+            records[column.name][chosen] *= ratios ** column.size_power(domain.axes.dim)
+    records["target_volume"][chosen] = volumes
+
+
+def inherit(domain: Domain, parcels: np.ndarray, of_the_dead: np.ndarray) -> None:
+    """Turn copies of parents into daughters, or, where marked, into the fluid that replaces a dead cell."""
+    columns = domain.bodies.columns
+    for column in columns:
+        if column.daughters_get != 1:
+            parcels[column.name] = parcels[column.name] * column.daughters_get
+    parcels["kind"][of_the_dead] = FLUID
+    start_columns(domain, parcels, of_the_dead, columns)
+    cells = parcels["kind"] != FLUID
+    resize(domain, parcels, cells, parcels["target_volume"][cells] / 2)
+    parcels["parent"] = parcels["id"]

@@ -1,0 +1,23 @@
+"""Every energy term. A new one needs its file, and its name here."""
+
+from importlib import import_module
+from typing import Any
+
+from pydantic import create_model
+
+from distcpm.energy.term import Term
+
+_FILES = (
+    "contact",
+    "volume",
+    "surface",
+    "force",
+    "viscous",
+)
+TERMS: tuple[Term, ...] = tuple(import_module(f"distcpm.energy.{name}").TERM for name in _FILES)
+
+
+def keys_of(table: str) -> Any:
+    """A base class with the keys that the terms add to "types", "fluid" or the "top" level, in order."""
+    parts = [term.keys[table] for term in reversed(TERMS) if table in term.keys]
+    return create_model("TermKeys", __base__=tuple(parts))

@@ -1,0 +1,5 @@
+"""How kernels are compiled. numba loads only when one is first called, so any file may define them."""
+
+from distcpm.jit.decorators import announce_compilation, inline, intrinsic, kernel
+
+__all__ = ["announce_compilation", "inline", "intrinsic", "kernel"]

@@ -1,1 +1,0 @@
-"""The energy terms, one to a file. `total.py` adds them."""
