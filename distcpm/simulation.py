@@ -13,7 +13,7 @@ import numpy as np
 
 from distcpm import control
 from distcpm.engine import copies, edits, saving
-from distcpm.engine.calibration import lattice_drag
+from distcpm.engine.calibration import lattice_resistance
 from distcpm.engine.start import start
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
@@ -25,7 +25,7 @@ from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
 from distcpm.output.records import SavedState, Snapshot
 from distcpm.parallel.world import World, world
-from distcpm.resolve import advice, require_feasible, resolve
+from distcpm.resolve import advice, advice_on_flow, require_feasible, resolve, typical_radii, with_grid
 
 _log = logging.getLogger("distcpm")
 Observer = Callable[["Simulation"], Any]
@@ -48,9 +48,10 @@ class Simulation:
         self._prepare(resolve(model), ranks, None)
         layout = Layout(self.model)
         if ranks.rank == 0:
-            for message in [*advice(self.model), *cell_warnings(layout)]:
-                warnings.warn(message, ModelWarning, stacklevel=2)
-        start(self._stepper, layout)
+            _warn([*advice(self.model), *cell_warnings(layout)])
+        forecast = start(self._stepper, layout)
+        if ranks.rank == 0 and forecast:
+            _warn(advice_on_flow(self.model, forecast, typical_radii(self.model)))
 
     @classmethod
     def resume(cls, folder: str | PathLike[str]) -> Self:
@@ -60,12 +61,14 @@ class Simulation:
     @classmethod
     def restore(cls, checkpoint: Checkpoint, *, _world: World | None = None) -> Self:
         simulation = cls.__new__(cls)
-        simulation._prepare(checkpoint.model, _world or world(), checkpoint.scalars["drag"])
+        simulation._prepare(
+            with_grid(checkpoint.model), _world or world(), checkpoint.scalars.get("resistance")
+        )
         simulation.observations = saving.restore(simulation._stepper, checkpoint)
         simulation.folder = checkpoint.folder
         return simulation
 
-    def _prepare(self, model: Model, ranks: World, drag: float | None) -> None:
+    def _prepare(self, model: Model, ranks: World, resistance: float | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
         if ranks.rank == 0:
             announce_compilation(lambda: _log.info("Compiling for this model, once: up to half a minute."))
@@ -73,7 +76,7 @@ class Simulation:
         self.folder: Path | None = None
         self.observations: Observations = {}
         self._observers: list[tuple[Observer, int, str]] = []
-        self._stepper = Stepper(model, ranks, lattice_drag(model) if drag is None else drag)
+        self._stepper = Stepper(model, ranks, lattice_resistance(model) if resistance is None else resistance)
         busy = self._stepper.domain.layers.count
         if ranks.rank == 0 and busy < ranks.size:
             _log.warning(
@@ -161,7 +164,7 @@ class Simulation:
             force: A vector, per site.
         """
         targets = {"target_volume": target_volume, "target_surface": target_surface}
-        edits.set_cells(self._stepper.domain, ids, type, targets, force)
+        edits.set_cells(self._stepper, ids, type, targets, force)
 
     def set_concentration(self, chemical: str, ids: Any, values: Any) -> None:
         """Change fluid particles. The ledger books the difference under `sources`.
@@ -194,6 +197,11 @@ class Simulation:
 
     def state(self) -> SavedState:
         return saving.state_of(self._stepper, self.observations)
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -16,6 +16,7 @@ ORDER = [
         "energy",
         "model",
         "parallel",
+        "grid",
         "fluid",
         "chemistry",
         "cells",

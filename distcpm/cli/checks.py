@@ -6,11 +6,21 @@ from pathlib import Path
 
 from distcpm.cli.choices import chosen_model, new_folder
 from distcpm.cli.messages import say
+from distcpm.energy.drive import has_stokes_flow
 from distcpm.errors import InputError, ModelWarning, RunError
+from distcpm.fluid.forecast import forecast
 from distcpm.keys.problems import suggestion
 from distcpm.model import Layout, Model, cell_warnings, to_toml
 from distcpm.parallel.world import world
-from distcpm.resolve import advice, estimate, require_feasible, resolve
+from distcpm.resolve import (
+    advice,
+    advice_on_flow,
+    describe_flow,
+    estimate,
+    require_feasible,
+    resolve,
+    typical_radii,
+)
 
 
 def check(arguments: Namespace) -> None:
@@ -21,8 +31,14 @@ def check(arguments: Namespace) -> None:
     # The nodes of a planned job are unknown, so only one rank's share has to fit here.
     require_feasible(model, 1 if arguments.ranks else ranks_here, ranks)
     if world().rank == 0:
-        notes = [*advice(model), *cell_warnings(Layout(model))]
+        layout = Layout(model)
+        notes = [*advice(model), *cell_warnings(layout)]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
+        if has_stokes_flow(model):
+            flow, radii = forecast(model), typical_radii(model)
+            notes += advice_on_flow(model, flow, radii)
+            for line in describe_flow(model, flow, radii):
+                say(f"# {line}")
         for note in notes:
             warnings.warn(note, ModelWarning, stacklevel=1)
         say("# The model is valid" + (f", with {len(notes)} warning(s)." if notes else "."))

@@ -102,8 +102,9 @@ def _is_own_run(sim: Runnable, folder: Path) -> bool:
         return False
     if not (folder / layout.CHECKPOINT).exists():
         return False
-    # Another run may have taken the folder since. Sources are left out because their masks move into it.
-    unlike: dict = {"steps": True, "chemicals": {"__all__": {"sources"}}}
+    # Another run may have taken the folder since. Sources are left out because their masks move into it,
+    # and the grid because format 1 has none.
+    unlike: dict = {"steps": True, "chemicals": {"__all__": {"sources"}}, "fluid": {"grid_spacing"}}
     return open_checkpoint(folder).model.model_dump(exclude=unlike) == sim.model.model_dump(exclude=unlike)
 
 

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
 from distcpm.keys.values import Table, Vector
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.copy import Copy, Side, centre_shift
-from distcpm.potts.lattice import Lattice
+from distcpm.potts.lattice import Lattice, dot
+
+OWN_FORCE = Column("own_force", "f8", vector=True, type_key="force")  # per site
 
 
 class TypeKeys(Table):
@@ -26,10 +29,7 @@ class FluidKeys(Table):
 class Force(NamedTuple):
     @inline
     def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
-        if body.force[0] == 0 and body.force[1] == 0 and body.force[2] == 0:
-            return 0.0
-        shift = centre_shift(lattice, body, side, copy.place)
-        return -(body.force[0] * shift[0] + body.force[1] * shift[1] + body.force[2] * shift[2])
+        return -dot(body.force, centre_shift(lattice, body, side, copy.place))
 
 
 def applied_forces(setup: Setup, table: np.ndarray) -> np.ndarray:
@@ -40,21 +40,29 @@ def applied_forces(setup: Setup, table: np.ndarray) -> np.ndarray:
     return (table["own_force"] + per_site if model.types else per_site) * volumes[:, None]
 
 
+def _is_used(setup: Setup) -> bool:
+    """In Stokes flow, forces act through the flow that they cause."""
+    model = setup.model
+    return (
+        not has_stokes_flow(model) if model.fluid else any(any(cell.force) for cell in model.types.values())
+    )
+
+
 def _push(setup: Setup, table: np.ndarray) -> None:
-    if not setup.model.fluid:  # a fluid adds its own forces to these, and sets the column itself
+    if not setup.model.fluid:  # the paper's fluid adds its own forces to these, and sets the column itself
         table["force"] = applied_forces(setup, table)
 
 
 TERM = Term(
     name="force",
-    is_used=lambda setup: setup.model.fluid or any(any(cell.force) for cell in setup.model.types.values()),
+    is_used=_is_used,
     prepare=lambda setup: Force(),
     keys={"types": TypeKeys, "fluid": FluidKeys},
     columns=(
         Column(
             "force", "f4", vector=True, hot=True, daughters_get=0.5, from_owner=True
         ),  # all that pushes it
-        Column("own_force", "f8", vector=True, type_key="force"),  # per site
+        OWN_FORCE,
     ),
     before_sweep=_push,
 )

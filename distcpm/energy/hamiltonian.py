@@ -14,6 +14,7 @@ class Hamiltonian:
         self.setup = setup
         self._used = [term for term in TERMS if term.name in also or term.is_used(setup)]
         self.names = tuple(term.name for term in self._used)
+        self.reported_as = tuple(term.reported_as or term.name for term in self._used)
         self.terms = tuple(term.prepare(setup) for term in self._used)
         self.columns = tuple(column for term in self._used for column in term.columns)
 

@@ -44,9 +44,10 @@ class Setup:
 
 @dataclass(frozen=True)
 class Term:
-    name: str  # in the result of `energy_change`
+    name: str
     is_used: Callable[[Setup], Any]  # if not, the model neither compiles it nor keeps its columns
     prepare: Callable[[Setup], Any]
+    reported_as: str | None = None  # its key in the result of `energy_change`, if that is not its name
     keys: dict[str, type[Table]] = field(default_factory=dict)  # added to "types", "fluid" or the "top" level
     columns: tuple[Column, ...] = ()
     before_sweep: Callable[[Setup, np.ndarray], None] | None = None  # gets the table of bodies, on every rank

@@ -13,6 +13,8 @@ _FILES = (
     "surface",
     "force",
     "viscous",
+    "drive",
+    "traction",
 )
 TERMS: tuple[Term, ...] = tuple(import_module(f"distcpm.energy.{name}").TERM for name in _FILES)
 

@@ -19,14 +19,14 @@ from distcpm.potts.single_copy import centre_shifts, make_copy, price_copy, prop
 
 def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) -> dict[str, float]:
     copy, energy, lattice = _propose(domain, site, source), domain.energy, domain.lattice
-    changes = dict.fromkeys((term.name for term in TERMS), 0.0)
+    changes = dict.fromkeys((term.reported_as or term.name for term in TERMS), 0.0)
     if copy.loser.word == copy.gainer.word:
         return changes
     energy.before_sweep(domain.bodies.table)
-    for name, term in zip(energy.names, energy.terms, strict=True):
-        changes[name] = price_copy(lattice, domain.priced_rows, (term,), copy)
-    if "force" in energy.names:
-        # A body's force holds the fluid's too, which is reported as viscosity.
+    for name, term in zip(energy.reported_as, energy.terms, strict=True):
+        changes[name] += price_copy(lattice, domain.priced_rows, (term,), copy)
+    if domain.model.fluid or "force" in energy.names:
+        # The applied forces are reported as given, and all else that moves the centres as viscosity.
         slots = [copy.loser.word & SLOT_MASK, copy.gainer.word & SLOT_MASK]
         forces = applied_forces(energy.setup, domain.bodies.table[slots])
         applied = 0.0 - float((forces * centre_shifts(lattice, domain.bodies.rows, copy)).sum())

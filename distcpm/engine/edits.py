@@ -14,7 +14,8 @@ from distcpm.potts.kinds import FLUID
 from distcpm.potts.lattice import count_mobile, translate
 
 
-def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str, Any], force: Any) -> None:
+def set_cells(stepper: Stepper, ids: Any, type_name: str | None, targets: dict[str, Any], force: Any) -> None:
+    domain = stepper.domain
     count, slots, places = _find(domain, ids, fluid=False)
     if type_name is not None and type_name not in domain.model.types:
         raise InputError(
@@ -25,8 +26,10 @@ def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str
     }
     if force is not None:
         values["own_force"] = domain.axes.inward(_numbers("force", force, (count, domain.axes.dim), -np.inf))
-        _switch_on(domain, "force")
+        if not domain.model.fluid:
+            _switch_on(domain, "force")
     bodies, table = domain.bodies, domain.bodies.table
+    before = table["own_force"][slots] if stepper.stokes else None
     if type_name is not None:
         table["kind"][slots] = domain.kinds.names.index(type_name)
         adopt_type(domain, table, slots, bodies.columns)
@@ -38,6 +41,8 @@ def set_cells(domain: Domain, ids: Any, type_name: str | None, targets: dict[str
     # A target has no column, and no effect, in a model that does not use its term.
     for name in values.keys() & {column.name for column in bodies.columns}:
         bodies.column(name)[slots] = values[name][places]
+    if stepper.stokes:
+        stepper.stokes.notice_changes(domain.world.max((table["own_force"][slots] != before).any())[0] > 0)
 
 
 def _switch_on(domain: Domain, term: str) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from distcpm.cells.columns import start_columns
 from distcpm.engine.stepper import Stepper
 from distcpm.fluid.faces import SOLID_WORD
+from distcpm.fluid.forecast import Forecast
 from distcpm.fluid.tessellation import Painter, tessellate
 from distcpm.model import Layout
 from distcpm.parallel.census import recount, take_census
@@ -24,7 +25,8 @@ def fill_slab(domain: Domain, paint: Painter) -> None:
         planes(lattice, start, stop).view(np.int32)[:] = paint(start, stop)
 
 
-def start(stepper: Stepper, layout: Layout) -> None:
+def start(stepper: Stepper, layout: Layout) -> Forecast | None:
+    """Returns what the flow round the solids comes to, if the fluid has a viscosity. Collective."""
     domain, fluid = stepper.domain, stepper.domain.model.fluid
 
     def paint(first: int, last: int) -> np.ndarray:
@@ -36,12 +38,14 @@ def start(stepper: Stepper, layout: Layout) -> None:
     if fluid:
         stepper.last_id = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
     take_census(domain, lambda measured: _describe(domain, layout, measured))
+    found = stepper.stokes.start() if stepper.stokes else None
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
         stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
         replicas.settle()
+    return found
 
 
 def _describe(domain: Domain, layout: Layout, parcels: np.ndarray) -> np.ndarray:

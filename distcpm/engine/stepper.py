@@ -5,11 +5,11 @@ from distcpm.cells.fates import decide_fates
 from distcpm.cells.growth import grow
 from distcpm.cells.replacement import carry_out
 from distcpm.chemistry.chemicals import Chemicals, chemical_columns
-from distcpm.energy.force import applied_forces
 from distcpm.engine.seams import SeamWatch
 from distcpm.fluid.defaults import VELOCITY_WINDOW
-from distcpm.fluid.flow import Flow, fluid_columns
+from distcpm.fluid.flow import fluid_columns, new_flow
 from distcpm.fluid.graph import ContactGraph
+from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.phases import Sweeper
@@ -22,16 +22,17 @@ from distcpm.potts.streams import Purpose, stream_for
 class Stepper:
     """Between steps, every copy of a body is complete, and the contact graph holds nothing needed later."""
 
-    def __init__(self, model: Model, world: World, drag: float) -> None:
+    def __init__(self, model: Model, world: World, resistance: float) -> None:
         assert model.seed is not None
-        self.seed, self.drag, self.step, self.last_id = model.seed, drag, 0, 0
+        self.seed, self.resistance, self.step, self.last_id = model.seed, resistance, 0, 0
         self.domain = Domain(
             model, world, (*fluid_columns(model), *chemical_columns(model), *LIFE_CYCLE_COLUMNS)
         )
         self.sweeper = Sweeper(self.domain)
         self.graph = ContactGraph(self.domain)
-        self.flow = Flow(self.domain, self.graph, drag) if model.fluid else None
         self.chemicals = Chemicals(self.domain, self.graph)
+        self.flow = new_flow(self.domain, self.graph, resistance, self.chemicals.add_chemotaxis)
+        self.stokes = self.flow if isinstance(self.flow, StokesFlow) else None
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
         self._seams = SeamWatch(self.domain)
         cells = model.types.values()
@@ -53,6 +54,8 @@ class Stepper:
             self.last_id = carry_out(
                 domain, fates, self.last_id, stream_for(self.seed, Purpose.GROWTH, -self.step)
             )
+            if self.stokes:
+                self.stokes.notice_changes()
 
     def move(self, rules: Rules, window: float) -> None:
         """A step with the forces as they are, and with no chemistry or life cycle."""
@@ -65,9 +68,7 @@ class Stepper:
             replicas.complete({})
             return
         self.graph.rebuild(replicas)
-        applied = applied_forces(self.domain.energy.setup, self.domain.bodies.table)
-        self.chemicals.add_chemotaxis(applied)
-        self.flow.update_forces(applied, self.step)
+        self.flow.update_forces(self.step)
 
     def _sweep(self, rules: Rules, window: float) -> Replicas:
         self.step += 1

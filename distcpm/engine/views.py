@@ -22,6 +22,8 @@ def plane_reader(domain: Domain, by_slot: np.ndarray) -> PlaneReader:
 
 def _shown(domain: Domain, column: Column) -> np.ndarray:
     values = domain.bodies.column(column.name)[domain.owned]
+    if column.shown:
+        return column.shown(domain.axes, values)
     return domain.axes.outward(values) if column.vector else values
 
 
@@ -30,6 +32,10 @@ def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
     domain = stepper.domain
     rows, owned, axes = domain.bodies.rows, domain.owned, domain.axes
     concentrations = dict(zip(domain.model.chemicals, stepper.chemicals.concentrations, strict=True))
+    # A chemical keeps its name, even if a later release has a column of that name.
+    shown = [
+        column for column in domain.bodies.columns if column.output and column.name not in concentrations
+    ]
     return Snapshot(
         step=stepper.step,
         start=domain.lattice.start,
@@ -45,7 +51,7 @@ def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
             "surface": rows["surface"][owned],
             "position": axes.outward(centres(rows) + rows["laps"] * domain.lattice.period)[owned],
             "velocity": axes.outward(rows["velocity"][owned]),
-            **{column.name: _shown(domain, column) for column in domain.bodies.columns if column.output},
+            **{column.name: _shown(domain, column) for column in shown},
         },
         concentrations={name: values[owned] for name, values in concentrations.items()},
         ledger=stepper.chemicals.report(),

@@ -1,5 +1,6 @@
-"""The fluid's automatic settings. They depend on the particles alone, never on the geometry."""
+"""The fluid's automatic settings. They never depend on the walls or the cells."""
 
+import math
 from dataclasses import dataclass
 
 from distcpm.model import Model
@@ -11,6 +12,8 @@ VELOCITY_WINDOW = 20.0
 # A low tension lets particles slide past each other; a stiff surface term then pulls back those that stretch.
 _TENSION = 1.5
 _SURFACE_STIFFNESS = 16.0
+_FREE_NODES = 100_000  # a grid of this size takes less memory than the interpreter
+_USUAL_RESISTANCE = 12.0  # over the temperature; engine/calibration.py measures a model's own
 
 
 @dataclass(frozen=True)
@@ -51,3 +54,18 @@ def fluid_defaults(model: Model) -> FluidDefaults:
         target_surface=surface,
         equilibration_steps=round(min(4 * width**2, 500)),
     )
+
+
+def grid_spacing(model: Model) -> float:
+    """0.7 of a particle's width, at which interpolating smooths the flow as much as a particle's own size does.
+
+    A large lattice gets up to a whole width, so that the solver takes no more memory than the particles.
+    """
+    roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
+    width = particle_width(model)
+    return round(min(max(0.7 * width, roomy), width), 2)
+
+
+def lattice_viscosity(model: Model, radius: float) -> float:
+    """Roughly, that of a fluid which would drag a cell of this radius as much as the lattice does."""
+    return _USUAL_RESISTANCE * energy_scale(model) * radius / 3

@@ -21,7 +21,7 @@ from distcpm.fluid.faces import (
 from distcpm.jit import inline, kernel
 from distcpm.potts.columns import Body
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, Vector, nearest
+from distcpm.potts.lattice import Lattice, Vector, dot, nearest
 
 _ENDS = [("first", "u4"), ("second", "u4"), ("area", "i2", 3), ("faces", "i2"), ("conductance", "f4")]
 # Between two fluid particles. The area points from the first to the second.
@@ -49,11 +49,6 @@ def _gap(lattice: Lattice, first: Body, second: Body, axis: int) -> float:
 @inline
 def separation(lattice: Lattice, first: Body, second: Body) -> Vector:
     return _gap(lattice, first, second, 0), _gap(lattice, first, second, 1), _gap(lattice, first, second, 2)
-
-
-@inline
-def dot(left: Any, right: Any) -> float:
-    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 
 @inline

@@ -1,11 +1,16 @@
-"""The fluid's part of an MCS."""
+"""The fluid that a model asks for: one of a given viscosity, or the paper's."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from distcpm.energy.drive import has_stokes_flow
+from distcpm.energy.force import OWN_FORCE
+from distcpm.fluid.carried import CELL_COLUMNS
+from distcpm.fluid.drive import COLUMNS as DRIVE_COLUMNS
 from distcpm.fluid.graph import ContactGraph
-from distcpm.fluid.health import Health
 from distcpm.fluid.paper_viscosity import PaperForces
-from distcpm.fluid.stokes import StokesForces
+from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Column
@@ -13,17 +18,15 @@ from distcpm.potts.columns import Column
 
 def fluid_columns(model: Model) -> tuple[Column, ...]:
     """What the model's fluid keeps for each body."""
-    return StokesForces.columns if model.fluid and model.fluid.lambda_viscosity is None else ()
+    if not has_stokes_flow(model):
+        return ()
+    return (OWN_FORCE, *DRIVE_COLUMNS, *(CELL_COLUMNS if model.types else ()))
 
 
-class Flow:
-    def __init__(self, domain: Domain, graph: ContactGraph, drag: float) -> None:
-        assert domain.model.fluid
-        self._domain, self._health = domain, Health(domain, graph)
-        raw = domain.model.fluid.lambda_viscosity is not None
-        self._forces = PaperForces(domain, graph) if raw else StokesForces(domain, graph, drag)
-
-    def update_forces(self, applied: np.ndarray, step: int) -> None:
-        """Set the owned bodies' forces for the next sweep."""
-        self._forces.update(applied)
-        self._health.check(step, self._forces.saturated)
+def new_flow(
+    domain: Domain, graph: ContactGraph, resistance: float, add_chemotaxis: Callable[[np.ndarray], None]
+) -> StokesFlow | PaperForces | None:
+    """`add_chemotaxis` adds to the forces, by slot, on the cells that this rank owns."""
+    if has_stokes_flow(domain.model):
+        return StokesFlow(domain, graph, resistance, add_chemotaxis)
+    return PaperForces(domain, graph, add_chemotaxis) if domain.model.fluid else None

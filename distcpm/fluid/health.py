@@ -6,7 +6,9 @@ import numpy as np
 
 from distcpm.errors import ModelWarning
 from distcpm.fluid.defaults import healthy_surface
+from distcpm.fluid.drive import TALLIES
 from distcpm.fluid.graph import ContactGraph
+from distcpm.model import Model
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FLUID
 
@@ -15,16 +17,68 @@ _INTERVAL = 50
 _SHREDDED_SURFACE = 1.3  # over a healthy one
 _MANY_NEIGHBOURS = {3: 16, 2: 4}  # a particle that is only flattened by a narrow gap has fewer
 _MOST_SHREDDED = 0.05
-_MOST_SATURATED = 0.005  # a few laggards are enough to hold up a flow
+_MOST_MISMATCH = 0.1
+_EASY_SPEED = 0.08  # sites per MCS
+NOT_CONVERGED = "The solver of the flow did not converge, so speeds may be wrong. Lower fluid.grid_spacing, or widen the narrowest gaps."
+# A flow is judged once it should have gone this many sites, and not within fewer MCS than this.
+_JUDGED_DISTANCE, _SHORTEST_JUDGEMENT = 10.0, 100
+
+
+def causes_of_flow(model: Model) -> str:
+    """The keys that drive this model's flow, to follow "Lower". Empty if only a script could."""
+    cells, sliding = (
+        model.types.values(),
+        [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)],
+    )
+    causes = {
+        "fluid.force": model.fluid and any(model.fluid.force),
+        "the walls' speed": any(map(any, sliding)),
+        "the cells' force": any(any(cell.force) for cell in cells),
+        "the cells' chemotaxis": any(any(cell.chemotaxis.values()) for cell in cells),
+    }
+    return " or ".join(cause for cause, is_set in causes.items() if is_set)
 
 
 class Health:
+    """Every method is collective."""
+
     def __init__(self, domain: Domain, graph: ContactGraph) -> None:
         self._domain, self._graph = domain, graph
         self._reported: set[str] = set()
+        self._totals, self._steps = (
+            np.zeros((2, TALLIES)),
+            np.zeros(2, int),
+        )  # this rank's, since the last judgement
 
-    def check(self, step: int, saturated: int) -> None:
-        """`saturated` counts this rank's bodies whose drive is at its limit. Collective."""
+    def compare_with_flow(self, step: int, tallies: np.ndarray) -> None:
+        """Warn if particles, or free cells, do not move as the flow calls for. Takes one MCS's tallies."""
+        self._totals += tallies
+        self._steps += 1
+        if step % _INTERVAL:
+            return
+        totals = np.sum(self._domain.world.allgather(self._totals), axis=0)
+        for group, name in enumerate(("fluid's particles", "cells")):
+            (got, wanted, fourth_powers), steps = totals[group], self._steps[group]
+            if wanted == 0 or step <= _SHORTEST_JUDGEMENT:
+                self._totals[group] = self._steps[group] = 0
+            elif (
+                steps >= _SHORTEST_JUDGEMENT
+                and (speed := np.sqrt(fourth_powers / wanted)) * steps >= _JUDGED_DISTANCE
+            ):
+                if abs(got / wanted - 1) > _MOST_MISMATCH:
+                    self._warn(
+                        name,
+                        f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that "
+                        f"Stokes flow calls for, which is about {speed:.2g} sites per MCS. {self._remedy(speed)}",
+                    )
+                self._totals[group] = self._steps[group] = 0
+
+    def require_convergence(self, converged: bool) -> None:
+        if not converged:
+            self._warn("solver", NOT_CONVERGED)
+
+    def check_particles(self, step: int) -> None:
+        """Warn if many are drawn out into filaments."""
         if step == 0 or step % _INTERVAL:
             return
         domain, rows, edges = self._domain, self._domain.bodies.rows, self._graph.fluid_edges
@@ -32,21 +86,23 @@ class Health:
         neighbours = np.bincount(np.append(edges["first"], edges["second"]), minlength=len(rows))[particles]
         stretched = rows["surface"][particles] > _SHREDDED_SURFACE * healthy_surface(domain.model)
         shredded = np.count_nonzero(stretched & (neighbours >= _MANY_NEIGHBOURS[domain.axes.dim]))
-        count, shredded, saturated = domain.world.sum([len(particles), shredded, saturated])
+        count, shredded = domain.world.sum([len(particles), shredded])
         if shredded > _MOST_SHREDDED * count:
+            causes = causes_of_flow(domain.model)
             self._warn(
                 "shredded",
-                f"At step {step}, {shredded / count:.0%} of the fluid's particles are being shredded into "
-                "filaments. Lower fluid.force or the walls' speed, or use a smaller fluid.particle_volume. "
-                "If you set the fluid's contact energy or lambda_surface, raise them or leave them out.",
+                f"At step {step}, {shredded / count:.0%} of the fluid's particles are being shredded into filaments. "
+                + (f"Lower {causes}, or use a smaller fluid.particle_volume. " if causes else "")
+                + "If you set the fluid's contact energy or lambda_surface, raise them or leave them out.",
             )
-        if saturated > _MOST_SATURATED * count:
-            self._warn(
-                "saturated",
-                f"At step {step}, {saturated:,} of the particles and cells cannot move as fast as "
-                "fluid.viscosity asks, and may be shredded. Lower the forces or the walls' speed, or raise "
-                "fluid.viscosity, until the peak speed is about 0.1 sites per MCS.",
-            )
+
+    def _remedy(self, speed: float) -> str:
+        if speed > _EASY_SPEED:
+            return f"Lower {causes_of_flow(self._domain.model) or 'the forces that the script sets'}, until the peak is about 0.1 sites per MCS."
+        return (
+            "Something pins them to the lattice: a gap under three particles wide, or contact energies or lambdas "
+            "that are far above the temperature."
+        )
 
     def _warn(self, trouble: str, message: str) -> None:
         if trouble not in self._reported and self._domain.world.rank == 0:

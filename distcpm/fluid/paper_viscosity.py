@@ -5,15 +5,18 @@ Here it becomes a force and a stiffness for each body; energy/viscous.py prices 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from distcpm.energy.force import applied_forces
 from distcpm.fluid.defaults import particle_width
-from distcpm.fluid.edges import QUANTUM, dot, quanta, separation
+from distcpm.fluid.edges import QUANTUM, quanta, separation
 from distcpm.fluid.graph import ContactGraph
+from distcpm.fluid.health import Health
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
-from distcpm.potts.lattice import Lattice
+from distcpm.potts.lattice import Lattice, dot
 
 _FORCE, _WEIGHT, _COLUMNS = 0, 3, 6
 # A solid's weight is this x S / (particle width x distance to its surface), which continues the weights
@@ -22,24 +25,29 @@ _SOLID_WEIGHT = 1.25 / 1.1
 
 
 class PaperForces:
-    saturated = 0
-
-    def __init__(self, domain: Domain, graph: ContactGraph) -> None:
-        self._domain, self._graph = domain, graph
+    def __init__(
+        self, domain: Domain, graph: ContactGraph, add_chemotaxis: Callable[[np.ndarray], None]
+    ) -> None:
+        self._domain, self._graph, self._add_chemotaxis = domain, graph, add_chemotaxis
+        self._health = Health(domain, graph)
         fluid = domain.model.fluid
         assert fluid and fluid.lambda_viscosity is not None and fluid.velocity_window
         self._window = fluid.velocity_window
         self._kappa = 2 * fluid.lambda_viscosity / self._window
 
-    def update(self, applied: np.ndarray) -> None:
+    def update_forces(self, step: int) -> None:
+        """Set the owned bodies' forces for the next sweep. Collective."""
         domain, graph, rows = self._domain, self._graph, self._domain.bodies.rows
         sums = np.zeros((len(rows), _COLUMNS), np.int64)
         solid_weight = _SOLID_WEIGHT / particle_width(domain.model)
         _sum_edges(domain.lattice, rows, graph.fluid_edges, graph.solid_edges, solid_weight, sums)
         table = domain.bodies.table
+        applied = applied_forces(domain.energy.setup, table)
+        self._add_chemotaxis(applied)
         table["force"] = applied + self._kappa * QUANTUM * sums[:, _FORCE:_WEIGHT]
         if self._kappa:
             table["stiffness"] = self._kappa / (2 * self._window) * QUANTUM * sums[:, _WEIGHT:]
+        self._health.check_particles(step)
 
 
 @inline

@@ -19,7 +19,9 @@ from llvmlite import binding
 from numba.core import caching
 
 _PACKAGE = Path(__file__).parents[1]
-_ENGINE_IMPORT = re.compile(r"^from distcpm\.((?:potts|energy|parallel|fluid|chemistry)\.\S+) import", re.M)
+_ENGINE_IMPORT = re.compile(
+    r"^from distcpm\.((?:potts|energy|parallel|grid|fluid|chemistry)\.\S+) import", re.M
+)
 
 
 @cache

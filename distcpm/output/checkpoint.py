@@ -35,7 +35,8 @@ class Checkpoint:
         self.step = self._header.step
         self.scalars: dict[str, Any] = self._header.notes["scalars"]
         if "forces" in self.scalars:  # format 1, in which a script could switch on only this term
-            self.scalars["terms"] = ["force"] * self.scalars.pop("forces")
+            switched_on = self.scalars.pop("forces") and not self._header.notes["model"].get("fluid")
+            self.scalars["terms"] = ["force"] * switched_on
 
     @cached_property
     def model(self) -> Model:
@@ -43,12 +44,19 @@ class Checkpoint:
 
     def labels(self, start: int, stop: int) -> np.ndarray:
         """Planes along the slab axis, indexed [x, y] or [x, y, z]."""
-        array = self._header.arrays[layout.LABELS]
+        return self._planes(layout.LABELS, start, stop)
+
+    def field(self, name: str, start: int, stop: int) -> np.ndarray:
+        """The same planes of one of the saved state's `fields`."""
+        return self._planes(layout.field_dataset(name), start, stop)
+
+    def _planes(self, dataset: str, start: int, stop: int) -> np.ndarray:
+        array = self._header.arrays[dataset]
         if not 0 <= start <= stop <= array.shape[array.axis]:
             raise IndexError(f"Planes {start} to {stop} are outside the lattice.")
         ranges = [range(length) for length in array.shape]
         ranges[array.axis] = range(start, stop)
-        return np.ascontiguousarray(self._header.read(layout.LABELS, ranges).T)
+        return np.ascontiguousarray(self._header.read(dataset, ranges).T)
 
     def rows(self, part: int, parts: int) -> np.ndarray:
         """One of `parts` nearly equal shares, which together hold every row once."""

@@ -1,7 +1,7 @@
 """What one rank hands over to be written."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,3 +66,4 @@ class SavedState:
     labels: PlaneReader  # int32
     rows: np.ndarray  # structured, with sub-array fields; the rows that this rank owns
     scalars: dict[str, Any]  # fit for JSON (with integers of any size); the same on every rank
+    fields: dict[str, PlaneReader] = field(default_factory=dict)  # float32 on the lattice, by name

@@ -106,7 +106,9 @@ class RunWriter:
         self._off_schedule -= dropped
 
     def write_checkpoint(self, state: SavedState) -> None:
-        shares = self._divide(state, {layout.LABELS: (np.int32, state.labels)}, {layout.ROWS: state.rows})
+        fields = {layout.field_dataset(name): (np.float32, planes) for name, planes in state.fields.items()}
+        lattices = {layout.LABELS: (np.int32, state.labels), **fields}
+        shares = self._divide(state, lattices, {layout.ROWS: state.rows})
         notes = {"model": self._stored_model, "versions": _versions(), "scalars": state.scalars}
         self._write(self.folder / layout.CHECKPOINT, layout.CHECKPOINTS, int(state.step), shares, notes)
 

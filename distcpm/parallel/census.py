@@ -61,7 +61,7 @@ def recount(domain: Domain) -> None:
     slots = np.flatnonzero(bodies.rows["id"] > 0)
     for values in counted:
         parts = values[slots].reshape(len(slots), values[0].size)
-        values[slots] = _totals(domain, bodies.rows["id"][slots], parts).reshape(values[slots].shape)
+        values[slots] = sum_by_id(domain, bodies.rows["id"][slots], parts).reshape(values[slots].shape)
 
 
 def labels_to_slots(domain: Domain) -> None:
@@ -79,7 +79,7 @@ def _measure(domain: Domain) -> np.ndarray:
     rows["anchor"][slots] = _rough_centres(domain, slots)
     tallies = np.zeros((len(rows), TALLIES), np.int64)
     tally_sites(lattice, rows, domain.rules, domain.bodies.reserved, tallies)
-    tallies = _totals(domain, rows["id"][slots], tallies[slots])
+    tallies = sum_by_id(domain, rows["id"][slots], tallies[slots])
     volumes, offsets = tallies[:, VOLUME, None], tallies[:, OFFSET:]
     moves = (2 * offsets + volumes) // (2 * volumes)
     rows["anchor"][slots] = (rows["anchor"][slots] + moves) % lattice.size
@@ -127,12 +127,12 @@ def _rough_centres(domain: Domain, slots: np.ndarray) -> np.ndarray:
     bearings = np.rint(2**20 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)).astype(np.int64)
     sums = np.zeros((len(domain.bodies.rows), 3, 2), np.int64)
     sum_bearings(lattice, domain.bodies.reserved, bearings, sums)
-    totals = _totals(domain, domain.bodies.rows["id"][slots], sums[slots].reshape(-1, 6))
+    totals = sum_by_id(domain, domain.bodies.rows["id"][slots], sums[slots].reshape(-1, 6))
     turns = np.arctan2(totals[:, 1::2], totals[:, ::2]) / (2 * np.pi)
     return np.minimum(np.rint(turns * circumference) % circumference, np.array(lattice.size) - 1)
 
 
-def _totals(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray:
+def sum_by_id(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each of this rank's ids, the sum of all ranks' values."""
     world = domain.world
     if world.size == 1:

@@ -18,6 +18,16 @@ from distcpm.potts.rules import new_rules
 from distcpm.potts.spans import Planes
 
 
+def sliding_velocities(model: Model) -> np.ndarray:
+    """By reserved slot. The last one stands for the walls that come with files of cells."""
+    axes, velocities = model.axes, np.zeros((FIRST_WALL + len(model.walls) + 1, 3))
+    for edge, velocity in model.lattice.edge_velocity.items():
+        velocities[FIRST_EDGE + axes.edge_number(edge)] = axes.inward(velocity)
+    for number, wall in enumerate(model.walls):
+        velocities[FIRST_WALL + number] = axes.inward(wall.velocity)
+    return velocities
+
+
 class Domain:
     """A rank holds every body whose span meets its slab or halo, and owns those whose anchor it has."""
 
@@ -59,17 +69,14 @@ class Domain:
         return [column for column in self.energy.columns if column not in before]
 
     def _reserved_rows(self) -> np.ndarray:
-        # The last one stands for the walls that come with files of cells.
-        rows = np.zeros(FIRST_WALL + len(self.model.walls) + 1, BODY)
+        velocities = sliding_velocities(self.model)
+        rows = np.zeros(len(velocities), BODY)
+        rows["velocity"] = velocities
         rows["id"] = -np.arange(len(rows))
         rows["owner"] = -1
         rows["volume"] = 2  # keeps the medium's centre, which nothing uses, finite
         rows["kind"][FIRST_EDGE:FIRST_WALL] = self.kinds.outside
         rows["kind"][FIRST_WALL:] = self.kinds.wall
-        for edge, velocity in self.model.lattice.edge_velocity.items():
-            rows["velocity"][FIRST_EDGE + self.axes.edge_number(edge)] = self.axes.inward(velocity)
-        for number, wall in enumerate(self.model.walls):
-            rows["velocity"][FIRST_WALL + number] = self.axes.inward(wall.velocity)
         return rows
 
     def held_planes(self, rank: int) -> Planes:

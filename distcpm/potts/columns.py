@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.potts.axes import Axes
+
 Body = Any  # one row, inside a kernel
 
 _CACHE_LINE = 64
@@ -53,6 +55,7 @@ class Column:
     counted: bool = False  # an integer that a term's `count_site` adds up over the body's sites
     from_owner: bool = False  # only the owner computes it, and the copies get it at the end of the MCS
     output: bool = False  # a column of `frame.cells`
+    shown: Callable[[Axes, np.ndarray], np.ndarray] | None = None  # turns its values into the output's
 
     @property
     def type(self) -> np.dtype:

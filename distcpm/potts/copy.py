@@ -75,6 +75,17 @@ def from_anchor(lattice: Lattice, body: Body, place: Triple) -> Triple:
 
 
 @inline
+def normal_of(side: Side) -> Vector:
+    """The body's outward normal at the site, from the block round it. It is 1 long on a flat face."""
+    like = side.like  # bit 12 a + 4 b + c; each mask below is one face of the block
+    return (
+        (count_bits(like & 0x777) - count_bits(like & 0x777 << 24)) * (1 / 9),
+        (count_bits(like & 0x007007007) - count_bits(like & 0x007007007 << 8)) * (1 / 9),
+        (count_bits(like & 0x111111111) - count_bits(like & 0x111111111 << 2)) * (1 / 9),
+    )
+
+
+@inline
 def unwrapped(lattice: Lattice, body: Body, arm: Triple) -> Triple:
     """The position of the site at `arm` from the body's anchor, with the body's laps of periodic axes."""
     return (

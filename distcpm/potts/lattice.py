@@ -1,6 +1,6 @@
 """One rank's slab of sites, with a halo on every side."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,11 @@ def planes(lattice: Lattice, start: int, stop: int) -> np.ndarray:
     (a, b, c), size = lattice.halo, lattice.size
     first = start - lattice.start + a
     return padded(lattice)[first : first + stop - start, b : b + size[1], c : c + size[2]]
+
+
+@inline
+def dot(left: Any, right: Any) -> float:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 
 @inline

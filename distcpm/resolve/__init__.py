@@ -1,7 +1,18 @@
-"""What can be known of a model without running it. Needs neither numba nor MPI."""
+"""What can be known of a model without running it."""
 
-from distcpm.resolve.automatic import resolve
+from distcpm.resolve.automatic import resolve, with_grid
 from distcpm.resolve.costs import Estimate, estimate, require_feasible
+from distcpm.resolve.flows import advice_on_flow, describe_flow, typical_radii
 from distcpm.resolve.ranges import advice
 
-__all__ = ["Estimate", "advice", "estimate", "require_feasible", "resolve"]
+__all__ = [
+    "Estimate",
+    "advice",
+    "advice_on_flow",
+    "describe_flow",
+    "estimate",
+    "require_feasible",
+    "resolve",
+    "typical_radii",
+    "with_grid",
+]

@@ -1,9 +1,10 @@
 """Filling in what a model leaves to us, so that its output records every value that was used."""
 
 from dataclasses import asdict
+from itertools import combinations_with_replacement
 from typing import Any
 
-from distcpm.fluid.defaults import VELOCITY_WINDOW, VISCOSITY, fluid_defaults
+from distcpm.fluid.defaults import VELOCITY_WINDOW, VISCOSITY, fluid_defaults, grid_spacing
 from distcpm.model import Model
 from distcpm.potts.layers import plan_layers
 
@@ -18,13 +19,33 @@ def resolve(model: Model) -> Model:
         automatic = {**asdict(fluid_defaults(model)), "velocity_window": VELOCITY_WINDOW}
         if fluid.lambda_viscosity is None:
             automatic["viscosity"] = VISCOSITY
-        energy = automatic.pop("contact")
-        energies = {"fluid": energy} | dict.fromkeys(model.types, _CELL_TENSION * energy)
-        unlisted = {
-            name: value for name, value in energies.items() if model.contact_energy("fluid", name) is None
-        }
-        changes["contact"] = {**model.contact, "fluid": {**model.contact.get("fluid", {}), **unlisted}}
+        changes["contact"] = _contacts_in_fluid(model, automatic.pop("contact"))
         changes["fluid"] = fluid.model_copy(
             update={key: value for key, value in automatic.items() if getattr(fluid, key) is None}
         )
-    return model.model_copy(update=changes)
+    return with_grid(model.model_copy(update=changes))
+
+
+def with_grid(model: Model) -> Model:
+    """With a spacing for the flow's grid, which the model of a checkpoint in format 1 lacks."""
+    if not (model.fluid and model.fluid.viscosity) or model.fluid.grid_spacing:
+        return model
+    return model.model_copy(
+        update={"fluid": model.fluid.model_copy(update={"grid_spacing": grid_spacing(model)})}
+    )
+
+
+def _contacts_in_fluid(model: Model, between_particles: float) -> dict[str, dict[str, float]]:
+    """Two cells get the mean of their energies with the fluid: they then stick, and stay compact."""
+    contacts = {first: dict(row) for first, row in model.contact.items()}
+
+    def filled(first: str, second: str, default: float) -> float:
+        if (given := model.contact_energy(first, second)) is not None:
+            return given
+        return contacts.setdefault(first, {}).setdefault(second, default)
+
+    filled("fluid", "fluid", between_particles)
+    wetting = {name: filled("fluid", name, _CELL_TENSION * between_particles) for name in model.types}
+    for first, second in combinations_with_replacement(model.types, 2):
+        filled(first, second, (wetting[first] + wetting[second]) / 2)
+    return contacts

@@ -30,8 +30,8 @@ def _memory(entry: str) -> int:
 def _time_parts(seconds: Counter[str]) -> None:
     from distcpm.chemistry.chemicals import Chemicals
     from distcpm.engine import stepper
-    from distcpm.fluid.flow import Flow
     from distcpm.fluid.graph import ContactGraph
+    from distcpm.fluid.stokes_flow import StokesFlow
 
     def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
@@ -46,7 +46,8 @@ def _time_parts(seconds: Counter[str]) -> None:
         ("sweep", stepper.Sweeper, "run"),
         ("motion", stepper, "reduce_motion"),
         ("graph", ContactGraph, "rebuild"),
-        ("forces", Flow, "update_forces"),
+        ("forces", StokesFlow, "update_forces"),
+        ("of which the solver", StokesFlow, "_renew"),
         ("chemistry", Chemicals, "advance"),
     ]:
         setattr(home, name, timed(part, getattr(home, name)))

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_valida
 from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import (
+    LONGEST_AXIS,
     Interval,
     Name,
     NonNegative,
@@ -58,6 +59,9 @@ class Fluid(_FluidTermKeys):
     viscosity: Positive | None = Field(
         default=None,
         description="η: a tube's peak speed is force · R² / (4η). Default: 200.",
+    )
+    grid_spacing: Annotated[Number, Field(ge=1, le=LONGEST_AXIS)] | None = Field(
+        default=None, description="Sites between the nodes at which the flow is solved. Default: automatic."
     )
     velocity_window: Annotated[Number, Field(ge=1)] | None = Field(
         default=None,

@@ -1,0 +1,103 @@
+"""The Stokes flow that the forces call for, round the solids and cells as they lie."""
+
+from functools import cached_property
+
+import numpy as np
+
+from distcpm.fluid.defaults import particle_width
+from distcpm.grid.mesh import mesh_over
+from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.solids import Solids
+from distcpm.grid.stokes import Stokes
+from distcpm.grid.window import Window
+from distcpm.model import Model
+from distcpm.parallel.world import World
+from distcpm.potts.axes import Axes
+
+_FASTEST = 1e6  # force / viscosity: keeps float32 finite in a model that is absurd anyway
+# With nothing to hold it, a Stokes fluid would speed up for ever. It gets the mean speed that it would have in a
+# gel of this permeability, in particle widths squared.
+_FREE_PERMEABILITY = 0.85
+
+
+class FlowField:
+    """Vectors have a component for each of the mesh's axes. Every method is collective."""
+
+    def __init__(self, model: Model, world: World, slabs: np.ndarray | None = None, stride: int = 1) -> None:
+        """With a `stride`, each site stands for so many along each axis, and lengths are in those."""
+        assert model.fluid and model.fluid.viscosity and model.fluid.grid_spacing
+        self.axes = Axes(
+            [-(-n // stride) for n in model.lattice.shape], model.lattice.periodic, model.slab_axis
+        )
+        slabs = np.array([0, self.axes.size[0]]) if slabs is None else slabs
+        spacing = model.fluid.grid_spacing if stride == 1 else max(model.fluid.grid_spacing / stride, 3)
+        self.mesh, self.spacing = mesh_over(world, self.axes, slabs, spacing)
+        self.window, self._viscosity = Window(self.mesh, self.spacing), model.fluid.viscosity / stride**2
+        self._permeability = _FREE_PERMEABILITY * (particle_width(model) / stride) ** 2
+        self.body_force = self.over_viscosity(self.axes.inward(model.fluid.force))
+        self.solution = self.mesh.zeros(model.dim + 1)
+        self.drift = np.zeros(model.dim)  # of a fluid that nothing holds
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether there would be a flow with no force on any cell."""
+        return bool(self.body_force.any()) or self.no_slip.slides
+
+    def over_viscosity(self, forces: np.ndarray) -> np.ndarray:
+        """Forces in the engine's axes, as the solver takes them."""
+        return (forces[..., list(self.mesh.axes)] / self._viscosity).clip(-_FASTEST, _FASTEST)
+
+    def set_solids(self, solids: Solids) -> None:
+        self.release_solver()
+        self.drift[:] = 0
+        self.no_slip = NoSlip(self.mesh, self.spacing, solids)
+
+    @cached_property
+    def solver(self) -> Stokes:
+        return Stokes(self.mesh, self.spacing, self.no_slip)
+
+    def release_solver(self) -> None:
+        """It takes most of the memory, and is made again when it is needed."""
+        self.__dict__.pop("solver", None)
+
+    def solve(self, pushes: np.ndarray | None = None) -> bool:
+        """Solve in full. Returns whether it converged.
+
+        `pushes` are forces beside the fluid's own, at the middles of the grid cells.
+        """
+        if pushes is None and not self.is_driven:
+            self.come_to_rest()
+            return True
+        forces = self._balanced(pushes)
+        converged = self.solver.solve(self.solution, forces)
+        if self.solver.is_at_rest(self.solution, forces):
+            self.solution[:-1] = 0
+        return converged
+
+    def follow(self, pushes: np.ndarray | None) -> None:
+        """Catch up with a small change in the cells."""
+        self.solver.follow(self.solution, self._balanced(pushes))
+
+    def come_to_rest(self) -> None:
+        self.solution[:] = self.drift[:] = 0
+
+    def _balanced(self, pushes: np.ndarray | None) -> np.ndarray:
+        """The forces on the faces. Their sum, if nothing could bear it, sets the drift instead."""
+        mesh, forces = self.mesh, self.body_force.astype(np.float32)[:, None]
+        if pushes is not None:
+            forces = forces + [
+                (push + np.roll(push, step)) / 2 for push, step in zip(pushes, mesh.strides, strict=True)
+            ]
+        if not self.no_slip.holds:
+            ones = mesh.zeros(1)
+            mesh.inside(ones)[:] = 1
+            means = np.array([mesh.dot(ones, ones * force) for force in forces]) / np.prod(mesh.size)
+            forces, self.drift = forces - means.astype(np.float32)[:, None], self._permeability * means
+        return forces
+
+    def extended_velocities(self) -> np.ndarray:
+        """On the mesh, and carried on into the solids."""
+        velocities = self.solution[:-1] + self.drift.astype(np.float32)[:, None]
+        self.mesh.fill_halo(velocities)
+        self.no_slip.extend(velocities)
+        return velocities

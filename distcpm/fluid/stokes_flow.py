@@ -1,0 +1,123 @@
+"""A fluid of a given viscosity: its flow is solved for, and each body is driven to keep up with it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from distcpm.fluid.carried import CarriedCells
+from distcpm.fluid.drive import Drives
+from distcpm.fluid.field import FlowField
+from distcpm.fluid.forecast import Forecast, survey
+from distcpm.fluid.graph import ContactGraph
+from distcpm.fluid.health import Health
+from distcpm.fluid.immersed import ImmersedCells
+from distcpm.fluid.solid_sites import solids_on_lattice
+from distcpm.parallel.domain import Domain
+
+RENEWAL = 10  # MCS between solutions round mobile cells. The fastest move about a site in that time.
+
+
+class StokesFlow:
+    """Every method is collective."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        graph: ContactGraph,
+        resistance: float,
+        add_chemotaxis: Callable[[np.ndarray], None],
+    ) -> None:
+        self._domain, self._add_chemotaxis, self._health = domain, add_chemotaxis, Health(domain, graph)
+        self.field, self._drives = (
+            FlowField(domain.model, domain.world, domain.slabs),
+            Drives(domain, graph, resistance),
+        )
+        self._cells = (
+            CarriedCells(domain, graph, resistance, RENEWAL) if "traction" in domain.energy.names else None
+        )
+        self._is_stale = False  # whether the next MCS solves in full
+        self._frozen: list[int] | None = None
+
+    def start(self) -> Forecast:
+        """Solve for the flow round the solids alone."""
+        self._find_solids()
+        found = survey(self.field, self.field.solve())
+        self.field.release_solver()
+        self._share_velocities()
+        self._is_stale = self._cells is not None
+        return found
+
+    def notes(self) -> dict[str, Any]:
+        """What a checkpoint needs beside the field's `solution`."""
+        return {"stale": self._is_stale, "drift": self.field.drift.tolist()}
+
+    def restore(self, notes: dict[str, Any]) -> None:
+        """After the field's `solution` has been filled in."""
+        self._find_solids()
+        self._is_stale, self.field.drift[:] = notes["stale"], notes["drift"]
+        self._share_velocities()
+
+    def notice_changes(self, forces_changed: bool = False) -> None:
+        """Call this when cells may have frozen, thawed, ended or been given forces."""
+        if self._find_solids() or forces_changed:
+            self._is_stale = True
+            self._share_velocities()
+
+    def update_forces(self, step: int) -> None:
+        """Set the owned bodies' biases for the next sweep."""
+        if self._is_stale or (self._cells and step % RENEWAL == 0):
+            self._renew()
+        self._health.compare_with_flow(step, self._drives.update(self.field.window.nodes, self._velocities))
+        self._health.check_particles(step)
+
+    def _find_solids(self) -> bool:
+        """Returns whether they have changed."""
+        domain, frozen = self._domain, []
+        if domain.any_frozen:
+            rows = domain.bodies.rows
+            ids = rows["id"][domain.owned[rows["kind"][domain.owned] >= domain.kinds.first_frozen]].astype(
+                np.int64
+            )
+            frozen = domain.world.sum([len(ids), ids.sum(), (ids * ids % 2147483647).sum()]).tolist()
+        if frozen == self._frozen:
+            return False
+        self._frozen = frozen
+        self.field.set_solids(solids_on_lattice(domain, self.field.mesh))
+        return True
+
+    def _renew(self) -> None:
+        field, in_full, self._is_stale = self.field, self._is_stale, False
+        if not self._cells:
+            self._health.require_convergence(field.solve())
+            field.release_solver()
+            self._share_velocities()
+            return
+        forces = self._forces_on_cells()
+        if forces is None and not field.is_driven:
+            field.come_to_rest()
+            self._velocities[:] = 0
+            self._cells.leave_at_rest()
+            return
+        cells = ImmersedCells(self._domain, field.window)
+        field.solver.set_stiffness(cells.stiffness())
+        stiffness = field.window.fetch(field.solver.stiffness)
+        pushes = None if forces is None else cells.spread(forces[cells.slots], 1 + stiffness[0])
+        if in_full:
+            self._health.require_convergence(field.solve(pushes))
+        else:
+            field.follow(pushes)
+        self._share_velocities()
+        self._cells.carry(cells, field.window.nodes, self._velocities, stiffness)
+
+    def _forces_on_cells(self) -> np.ndarray | None:
+        """By slot, as the solver takes them. None if no mobile cell has any."""
+        domain, table = self._domain, self._domain.bodies.table
+        forces = table["own_force"] * table["target_volume"][:, None]
+        self._add_chemotaxis(forces)
+        forces = self.field.over_viscosity(forces)
+        mobile = domain.owned[table["kind"][domain.owned] < domain.kinds.first_frozen]
+        return forces if domain.world.max(forces[mobile].any())[0] else None
+
+    def _share_velocities(self) -> None:
+        self._velocities = self.field.window.fetch(self.field.extended_velocities())

@@ -1,0 +1,93 @@
+"""What solids do to Stokes's equations on the grid.
+
+A node next to a solid is linked to the surface at its true distance, and its face is open only in part. That
+is Shortley and Weller's rule in a symmetric form, and makes a parabola between flat walls exact.
+"""
+
+import numpy as np
+
+from distcpm.grid.mesh import Mesh
+from distcpm.grid.solids import MARGIN, Gaps, Solids, find_gaps
+
+_LEAST_LEVER = 0.25  # in spacings: a value is not carried on through a surface that is nearer than this
+
+
+class NoSlip:
+    """Arrays are by component of the velocity, and for a viscosity of 1. Making one is collective."""
+
+    def __init__(self, mesh: Mesh, spacing: np.ndarray, solids: Solids) -> None:
+        self._mesh, self._spacing = mesh, spacing[list(mesh.axes)]
+        self.openings = mesh.zeros(mesh.dim)  # the open share of each face; 0 where it is blocked
+        # Only nodes at a solid differ from the rest, so they are listed, as indices and values.
+        self._links: list[list[tuple[np.ndarray, np.ndarray]]] = []
+        self._sinks: list[tuple[np.ndarray, np.ndarray]] = []
+        self._pulls: list[tuple[np.ndarray, np.ndarray]] = []
+        self._ghosts: list[tuple[np.ndarray, ...]] = []
+        for number, component in enumerate(mesh.axes):
+            gaps = find_gaps(mesh, solids, component)
+            self._add_equations(number, gaps)
+            self._add_ghosts(gaps)
+        self.slides = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._pulls))[0])
+        self.holds = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._sinks))[0])
+
+    def write(self, sinks: np.ndarray, links: np.ndarray) -> None:
+        """Set the equations of a plain fluid."""
+        for number, (nodes, values) in enumerate(self._sinks):
+            sinks[number] = 0
+            sinks[number, nodes] = values
+            for axis, (nodes, values) in enumerate(self._links[number]):
+                links[number, axis] = 1 / (self._spacing[axis] * self._spacing[axis])
+                links[number, axis, nodes] = values
+
+    def add_pulls(self, sources: np.ndarray) -> None:
+        """Add the forces by which sliding solids pull the fluid along."""
+        for number, (nodes, values) in enumerate(self._pulls):
+            sources[number, nodes] += values
+
+    def extend(self, velocities: np.ndarray) -> None:
+        """Carry the velocities on into the solids, so that between nodes they meet each surface's own."""
+        for values, (ghosts, groups, nodes, speeds, distances) in zip(velocities, self._ghosts, strict=True):
+            sums = np.bincount(groups, speeds - (1 - distances) * values[nodes], len(ghosts))
+            values[ghosts] = sums / np.bincount(groups, distances, len(ghosts))
+
+    def _cropped(self, values: np.ndarray) -> np.ndarray:
+        """From the nodes with the margin to those of the mesh, in a row."""
+        kept = slice(MARGIN - 1, 1 - MARGIN)
+        return values[kept, kept if self._mesh.dim == 3 else slice(None), kept].ravel()
+
+    def _listed(self, values: np.ndarray, usual: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        values = self._cropped(values)
+        nodes = np.flatnonzero(values != usual).astype(np.int32)
+        return nodes, values[nodes]
+
+    def _add_equations(self, number: int, gaps: Gaps) -> None:
+        free = (~gaps.blocked).astype(np.float32)
+        widths = [(down + up) / 2 for other, (down, up) in enumerate(gaps.distances) if other != number]
+        self.openings[number] = self._cropped(free * np.min(widths, axis=0))
+        sinks, pulls, links = np.zeros_like(free), np.zeros_like(free), []
+        for along, axis in enumerate(self._mesh.axes):
+            plain = np.float32(1 / (self._spacing[along] * self._spacing[along]))
+            down, up = gaps.met[along]
+            links.append(self._listed(plain * free * (~down & ~np.roll(up, 1, axis)), plain))
+            for met, distance, speed in zip(
+                gaps.met[along], gaps.distances[along], gaps.speeds[along], strict=True
+            ):
+                sinks += plain * free * met / distance
+                pulls += plain * free * met / distance * speed
+        self._links.append(links)
+        self._sinks.append(self._listed(sinks))
+        self._pulls.append(self._listed(pulls))
+
+    def _add_ghosts(self, gaps: Gaps) -> None:
+        mesh, blocked, found = self._mesh, self._cropped(gaps.blocked), []
+        for along, axis in enumerate(mesh.axes):
+            places = np.arange(mesh.shape[axis]).reshape([-1 if other == axis else 1 for other in range(3)])
+            for up, (step, last) in enumerate(
+                ((-mesh.strides[along], 0), (mesh.strides[along], mesh.shape[axis] - 1))
+            ):
+                has_next = np.broadcast_to(places != last, mesh.shape).ravel()
+                nodes = np.flatnonzero(~blocked & np.roll(blocked, -step) & has_next)
+                distances = np.maximum(self._cropped(gaps.distances[along][up])[nodes], _LEAST_LEVER)
+                found.append((nodes + step, nodes, self._cropped(gaps.speeds[along][up])[nodes], distances))
+        ghosts, *rest = map(np.concatenate, zip(*found, strict=True))
+        self._ghosts.append((*np.unique(ghosts, return_inverse=True), *rest))

@@ -1,0 +1,153 @@
+"""The kernels of the multigrid solver.
+
+A node's equation is sink x u + the sum over its links of link x (u - u at the link's other end). links[k, i]
+joins node i to the one before it along axis k. Each pass is a plain loop over few arrays, so that it is
+vectorised, and the passes take a piece at a time, which stays in the cache.
+"""
+
+import numpy as np
+
+from distcpm.jit import inline, kernel
+
+PIECE = 2048
+
+
+@inline
+def _fill_ends(values: np.ndarray, box: np.ndarray, axis: int, periodic: int) -> None:
+    """The halo at both ends of an axis: from the nodes at the other end, or else 0."""
+    width = box[1] * box[2] if axis == 0 else box[2] if axis == 1 else 1
+    last = (box[axis] - 1) * width
+    for first in range(0, len(values) if last else 0, last + width):
+        for i in range(first, first + width):
+            values[i] = values[i + last - width] if periodic else 0
+            values[i + last] = values[i + width] if periodic else 0
+
+
+@inline
+def wrap_field(values: np.ndarray, box: np.ndarray) -> None:
+    """Fill what this rank can of the halo."""
+    for axis in range(1 - box[3], 3):
+        _fill_ends(values, box, axis, box[3 + axis])
+
+
+@inline
+def clear_halo(values: np.ndarray, box: np.ndarray) -> None:
+    for axis in range(3):
+        _fill_ends(values, box, axis, 0)
+
+
+@kernel
+def wrap(fields: np.ndarray, box: np.ndarray) -> None:
+    for field in range(len(fields)):
+        wrap_field(fields[field], box)
+
+
+@inline
+def apply_links(
+    out: np.ndarray, values: np.ndarray, sinks: np.ndarray, links: np.ndarray, strides: np.ndarray, first: int
+) -> None:
+    """The equations' left sides, for the nodes from `first` on, into `out`."""
+    here, sink = values[first:], sinks[first:]
+    for i in range(len(out)):
+        out[i] = sink[i] * here[i]
+    for axis in range(len(strides)):
+        step, link = strides[axis], links[axis]
+        before, after, lower, upper = (
+            values[first - step :],
+            values[first + step :],
+            link[first:],
+            link[first + step :],
+        )
+        for i in range(len(out)):
+            out[i] += lower[i] * (here[i] - before[i]) + upper[i] * (here[i] - after[i])
+
+
+@kernel
+def relax(
+    out: np.ndarray,
+    values: np.ndarray,
+    sources: np.ndarray,
+    sinks: np.ndarray,
+    links: np.ndarray,
+    inverses: np.ndarray,
+    strides: np.ndarray,
+    box: np.ndarray,
+    weight: float,
+) -> None:
+    """One step of Jacobi's method from `values`. With a weight of 0, their residual instead."""
+    rate, end = np.float32(weight), out.shape[1] - strides[0]
+    for field in range(len(out)):
+        wrap_field(values[field], box)
+        for first in range(strides[0], end, PIECE):
+            piece, source = out[field][first : min(first + PIECE, end)], sources[field][first:]
+            here, inverse = values[field][first:], inverses[field][first:]
+            apply_links(piece, values[field], sinks[field], links[field], strides, first)
+            if weight:
+                for i in range(len(piece)):
+                    piece[i] = here[i] + rate * inverse[i] * (source[i] - piece[i])
+            else:
+                for i in range(len(piece)):
+                    piece[i] = source[i] - piece[i] if inverse[i] else 0
+
+
+@kernel
+def move_between(
+    fine: np.ndarray,
+    fine_box: np.ndarray,
+    coarse: np.ndarray,
+    coarse_box: np.ndarray,
+    planes: tuple[int, int, int, int],
+    up: bool,
+) -> None:
+    """Add each fine node's value to the coarse node that holds it, or, going `up`, the other way round.
+
+    `planes` gives the first and the end of the fine planes, and the first own plane of each array.
+    """
+    first, last, fine_start, coarse_start = planes
+    halo, columns = int(fine_box[1] > 1), fine_box[2] - 2
+    for field in range(len(fine)):
+        for a in range(first, last):
+            for b in range(fine_box[1] - 2 * halo):
+                row = fine[field][((a - fine_start + 1) * fine_box[1] + b + halo) * fine_box[2] + 1 :]
+                place = ((a // 2 - coarse_start + 1) * coarse_box[1] + b // 2 + halo) * coarse_box[2]
+                parents = coarse[field][place + 1 :]
+                if up:
+                    for c in range(columns // 2):
+                        row[2 * c] += parents[c]
+                        row[2 * c + 1] += parents[c]
+                    row[columns - 1] += parents[columns // 2] if columns % 2 else np.float32(0)
+                else:
+                    for c in range(columns // 2):
+                        parents[c] += row[2 * c] + row[2 * c + 1]
+                    parents[columns // 2] += row[columns - 1] if columns % 2 else np.float32(0)
+
+
+@kernel
+def plane_products(
+    left: np.ndarray, right: np.ndarray, box: np.ndarray, lanes: np.ndarray, out: np.ndarray
+) -> None:
+    """Each own plane's scalar product. Separate `lanes` let the sum be vectorised without changing its order."""
+    size = box[1] * box[2]
+    width = min(len(lanes), size // 8 + 1)
+    for plane in range(len(out)):
+        for i in range(width):
+            lanes[i] = 0
+        for field in range(len(left)):
+            for first in range((plane + 1) * size, (plane + 2) * size, width):
+                one, other = left[field][first:], right[field][first:]
+                for i in range(min(width, (plane + 2) * size - first)):
+                    lanes[i] += np.float64(one[i]) * other[i]
+        for i in range(width):
+            out[plane] += lanes[i]
+
+
+@kernel
+def combine(
+    out: np.ndarray, first: np.ndarray, second: np.ndarray, weights: tuple[float, float, float]
+) -> None:
+    """Replace `out` by a weighted sum of itself, `first` and `second`."""
+    own, of_first, of_second = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2])
+    for field in range(len(out)):
+        row, one, other = out[field], first[field], second[field]
+        for i in range(len(row)):
+            row[i] = own * row[i] + of_first * one[i] + of_second * other[i]

@@ -1,0 +1,197 @@
+"""Stokes's equations on a staggered grid, for a fluid of viscosity 1 with stiffer regions in it.
+
+A solution has a field for each component of the velocity, on the lower faces of the grid cells, and then the
+pressure, at their middles. Stiffness is the viscosity beyond 1. It has a field at the middles, and then one
+for each pair of axes, on the lower edges. It acts through the symmetric stress, so turning costs nothing.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from distcpm.grid.mesh import Mesh
+from distcpm.grid.minres import Effort, improve
+from distcpm.grid.multigrid import Multigrid
+from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.stencils import PIECE, apply_links, clear_halo, wrap_field
+from distcpm.jit import kernel
+
+_FAINT = 0.01  # of the slowest wave's resistance: a sink that only fixes what the equations leave open
+_TOLERANCE, _FOLLOWING_TOLERANCE = 1e-4, 2e-2  # the residual over the flow's size
+_ROUNDING = 1e-6  # of the pressures and forces: no smaller residual can be told from float32's errors
+_STUCK = 10  # times its goal: a residual that stops falling below this has met those errors
+_BRIEFLY, _RESTART, _MOST_ITERATIONS = 12, 200, 3000  # a restart clears the errors of MINRES's own count
+
+
+class Stokes:
+    def __init__(self, mesh: Mesh, spacing: np.ndarray, no_slip: NoSlip) -> None:
+        self.mesh, self._no_slip, self._spacing = mesh, no_slip, spacing[list(mesh.axes)]
+        self._pairs = list(combinations(range(mesh.dim), 2))
+        self.stiffness = mesh.zeros(1 + len(self._pairs))
+        longest = float((spacing * mesh.size).max())
+        self._faint = _FAINT / (longest * longest)
+        self._multigrid = Multigrid(mesh, mesh.dim + 1)
+        self._write_plain_fluid()
+        self._multigrid.prepare()
+        self._write_darcy_flow()
+        self._multigrid.prepare()
+
+    def set_stiffness(self, stiffness: np.ndarray) -> None:
+        """It is left out where it would reach a solid, so a stiff body slides along that on a film. Collective."""
+        mesh, links = self.mesh, self._multigrid.links
+        self._write_plain_fluid()
+        # A link along a component's own axis passes through the middle of the grid cell before its node.
+        joined = [np.roll(links[k, k], -step) > 0 for k, step in enumerate(mesh.strides)]
+        self.stiffness[0] = stiffness[0] * np.all(joined, axis=0)
+        for field, (j, k) in enumerate(self._pairs, 1):
+            self.stiffness[field] = stiffness[field] * ((links[j, k] > 0) & (links[k, j] > 0))
+        mesh.fill_halo(self.stiffness)
+        weights = (1 / (self._spacing * self._spacing)).astype(np.float32)
+        for k, step in enumerate(mesh.strides):
+            links[k, k] += 2 * weights[k] * np.roll(self.stiffness[0], step)
+        for field, (j, k) in enumerate(self._pairs, 1):
+            links[j, k] += weights[k] * self.stiffness[field]
+            links[k, j] += weights[j] * self.stiffness[field]
+        self._multigrid.prepare()
+
+    def solve(self, solution: np.ndarray, forces: np.ndarray) -> bool:
+        """Solve for these forces per volume, from `solution` on. Returns whether it converged. Collective."""
+        left, before = _MOST_ITERATIONS, math.inf
+        while left > 0:
+            size, floor = self._sizes(solution, forces)
+            # With no flow yet to compare the residual with, a first few iterations find its size.
+            effort = Effort(
+                max(_TOLERANCE * size, floor), floor, 0, min(left, _RESTART) if size else _BRIEFLY
+            )
+            residual, done = improve(self, solution, self._residuals(solution, forces), effort)
+            if done == 0 or (residual > before / 2 and residual < _STUCK * effort.goal):
+                return True
+            left, before = left - done, residual
+        return False
+
+    def follow(self, solution: np.ndarray, forces: np.ndarray) -> None:
+        """Catch up with a small change in the stiffness or the forces. Collective.
+
+        A few iterations are always made, since a change at one small cell hardly shows in the whole residual.
+        """
+        size, floor = self._sizes(solution, forces)
+        effort = Effort(max(_FOLLOWING_TOLERANCE * size, floor), floor, _BRIEFLY, _RESTART)
+        improve(self, solution, self._residuals(solution, forces), effort)
+
+    def is_at_rest(self, solution: np.ndarray, forces: np.ndarray) -> bool:
+        """Whether pressure bears all the forces, so that the velocities are only rounding errors. Collective."""
+        size, floor = self._sizes(solution, forces)
+        return size <= _STUCK * floor
+
+    def _sizes(self, solution: np.ndarray, forces: np.ndarray) -> tuple[float, float]:
+        """The root of the flow's dissipation, and the residual that rounding alone would leave."""
+        mesh = self.mesh
+        solution[:-1] *= self._no_slip.openings > 0  # a solid may have appeared
+        flow, stresses = np.zeros((2, *solution.shape), np.float32)
+        flow[:-1] = solution[:-1]
+        self.multiply(flow, stresses)
+        dissipation = mesh.dot(stresses, flow)
+        flow[:-1], flow[-1] = forces * self._no_slip.openings * np.float32(self._spacing.max()), solution[-1]
+        mesh.clear_halo(flow)
+        return math.sqrt(max(dissipation, 0)), _ROUNDING * math.sqrt(mesh.dot(flow, flow))
+
+    def multiply(self, values: np.ndarray, out: np.ndarray) -> None:
+        mesh, multigrid = self.mesh, self._multigrid
+        mesh.exchange(values)
+        _multiply(
+            out,
+            values,
+            multigrid.sinks,
+            multigrid.links,
+            self.stiffness,
+            self._no_slip.openings,
+            mesh.strides,
+            mesh.box,
+            self._spacing,
+        )
+
+    def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
+        """The pressure's part is the viscosity for short waves, plus Darcy's law for long ones."""
+        self._multigrid.cycle(residuals, out)
+        out[-1] += (1 + 2 * self.stiffness[0]) * residuals[-1]
+
+    def _residuals(self, solution: np.ndarray, forces: np.ndarray) -> np.ndarray:
+        residuals = np.empty_like(solution)
+        self.multiply(solution, residuals)
+        np.negative(residuals, out=residuals)
+        residuals[:-1] += forces * self._no_slip.openings
+        self._no_slip.add_pulls(residuals)
+        self.mesh.clear_halo(residuals)
+        return residuals
+
+    def _write_plain_fluid(self) -> None:
+        multigrid = self._multigrid
+        self._no_slip.write(multigrid.sinks, multigrid.links)
+        if not self._no_slip.holds:
+            multigrid.sinks[:-1] += self._faint
+
+    def _write_darcy_flow(self) -> None:
+        """A node's permeability is its speed under a unit force, with no pressure."""
+        mesh, multigrid, openings = self.mesh, self._multigrid, self._no_slip.openings
+        forces, speeds = mesh.zeros(2, mesh.dim + 1)
+        forces[:-1] = openings
+        multigrid.cycle(forces, speeds)
+        permeabilities = openings * np.maximum(speeds[:-1], openings * multigrid.inverses[:-1])
+        mesh.fill_halo(permeabilities)
+        for k, step in enumerate(mesh.strides):
+            multigrid.links[-1, k] = permeabilities[k] / np.float32(self._spacing[k] * self._spacing[k])
+            multigrid.sinks[-1] += np.float32(self._faint / 6) * (
+                permeabilities[k] + np.roll(permeabilities[k], -step)
+            )
+
+
+@kernel
+def _multiply(
+    out: np.ndarray,
+    values: np.ndarray,
+    sinks: np.ndarray,
+    links: np.ndarray,
+    stiffness: np.ndarray,
+    openings: np.ndarray,
+    strides: np.ndarray,
+    box: np.ndarray,
+    spacing: np.ndarray,
+) -> None:
+    dim, end = len(strides), out.shape[1] - strides[0]
+    for field in range(dim + 1):
+        wrap_field(values[field], box)
+    for first in range(strides[0], end, PIECE):
+        last = min(first + PIECE, end)
+        inflow, pressure = out[dim][first:last], values[dim][first:]
+        for i in range(len(inflow)):
+            inflow[i] = 0
+        for k in range(dim):
+            step, scale, force = strides[k], np.float32(1 / spacing[k]), out[k][first:last]
+            apply_links(force, values[k], sinks[k], links[k], strides, first)
+            lower, upper, behind = (
+                openings[k][first:],
+                openings[k][first + step :],
+                values[dim][first - step :],
+            )
+            entering, leaving = values[k][first:], values[k][first + step :]
+            for i in range(len(force)):
+                force[i] += scale * lower[i] * (pressure[i] - behind[i])
+            for i in range(len(force)):
+                inflow[i] += scale * (lower[i] * entering[i] - upper[i] * leaving[i])
+            for j in range(dim):
+                if j == k:
+                    continue
+                # The half of the shear stress that the links leave out.
+                beside, scale = first + strides[j], np.float32(1 / (spacing[j] * spacing[k]))
+                near, far, across = stiffness[j + k][first:], stiffness[j + k][beside:], values[j]
+                here, before, there, earlier = (
+                    across[first:],
+                    across[first - step :],
+                    across[beside:],
+                    across[beside - step :],
+                )
+                for i in range(len(force)):
+                    force[i] += scale * (near[i] * (here[i] - before[i]) - far[i] * (there[i] - earlier[i]))
+    for field in range(dim + 1):
+        clear_halo(out[field], box)

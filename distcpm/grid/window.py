@@ -1,0 +1,87 @@
+"""The grid's planes round one rank's slab of the lattice, and the values between their nodes."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from distcpm.grid.mesh import Mesh
+from distcpm.grid.planes import Transfer
+from distcpm.jit import inline
+from distcpm.parallel.world import World
+from distcpm.potts.lattice import Triple, Vector
+
+_MARGIN = 3  # planes: one that the slab may reach into, one to interpolate, and one for differences
+
+
+class Nodes(NamedTuple):
+    """Where a window's nodes are, for kernels."""
+
+    origin: int  # the index of node (0, 0, 0)
+    strides: Triple  # 0 along b in 2D
+    density: Vector  # nodes per site
+
+
+class Window:
+    """Fields are laid out as on the mesh, with more planes."""
+
+    def __init__(self, mesh: Mesh, spacing: np.ndarray) -> None:
+        self._mesh = mesh
+        world, bounds = (mesh.world, mesh.bounds) if mesh.shared else (World(), np.array([0, mesh.size[0]]))
+        wanted = [(start - _MARGIN, stop + _MARGIN) for start, stop in pairwise(bounds.tolist())]
+        self._transfer = Transfer(world, bounds, mesh.periodic[0], wanted)
+        self.shape = (self._transfer.count, *mesh.shape[1:])
+        strides = (self.shape[1] * self.shape[2], self.shape[2] * (mesh.dim == 3), 1)
+        origin = strides[1] + 1 - self._transfer.first * strides[0]
+        self.nodes = Nodes(origin, strides, tuple((1 / spacing).tolist()))
+
+    def fetch(self, fields: np.ndarray) -> np.ndarray:
+        """From the mesh, with what its halo holds beyond closed edges. Collective."""
+        mesh = self._mesh
+        blocks = self._transfer.fetch(mesh.blocks(fields), mesh.start - 1)
+        for along in self._periodic_views(blocks):
+            along[0], along[-1] = along[-2], along[1]
+        return blocks.reshape(len(fields), -1)
+
+    def counters(self, fields: int) -> np.ndarray:
+        return np.zeros((fields, math.prod(self.shape)), np.int64)
+
+    def collect(self, counters: np.ndarray, unit: float) -> np.ndarray:
+        """The sums of all ranks' counters, in this unit, as fields of the mesh. Collective."""
+        mesh, blocks = self._mesh, counters.reshape(-1, *self.shape)
+        for along in self._periodic_views(blocks):
+            along[-2] += along[0]
+            along[1] += along[-1]
+        sums = np.zeros((len(counters), *mesh.shape), np.int64)
+        self._transfer.add_back(blocks, sums, mesh.start - 1)
+        fields = (sums if mesh.shared else mesh.world.sum(sums)).astype(np.float32).reshape(len(counters), -1)
+        fields *= unit
+        mesh.fill_halo(fields)
+        return fields
+
+    def _periodic_views(self, blocks: np.ndarray) -> list[np.ndarray]:
+        return [np.moveaxis(blocks, axis + 1, 0) for axis in (1, 2) if self._mesh.periodic[axis]]
+
+
+@inline
+def node_below(nodes: Nodes, place: float, axis: int, on_faces: bool) -> tuple[int, float]:
+    """Along one axis: the step to the node below a place, and how far it is towards the next."""
+    position = place * nodes.density[axis] - (0.0 if on_faces else 0.5)
+    below = math.floor(position)
+    return below * nodes.strides[axis], position - below
+
+
+@inline
+def interpolate(nodes: Nodes, values: np.ndarray, place: Vector, component: int) -> float:
+    """A component of the velocity, linear between its nodes."""
+    a, along_a = node_below(nodes, place[0], 0, component == 0)
+    b, along_b = node_below(nodes, place[1], 1, component == 1)
+    c, along_c = node_below(nodes, place[2], 2, component == 2)
+    total = 0.0
+    for i in range(2):
+        for j in range(2):
+            node = nodes.origin + a + b + c + i * nodes.strides[0] + j * nodes.strides[1]
+            weight = (along_a if i else 1 - along_a) * (along_b if j else 1 - along_b)
+            total += weight * (values[node] + along_c * (values[node + 1] - values[node]))
+    return total

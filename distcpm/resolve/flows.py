@@ -1,0 +1,128 @@
+"""Advice on the flow that a model's forces call for, and on what its cells will feel of it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from distcpm.fluid.carried import MOST_STRESS
+from distcpm.fluid.defaults import energy_scale, lattice_viscosity, particle_width
+from distcpm.fluid.forecast import Forecast
+from distcpm.fluid.health import NOT_CONVERGED, causes_of_flow
+from distcpm.model import Fluid, Layout, Model
+from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
+
+# Shear rate x width ** 2: how far a particle is stretched in the time that it needs to round up again.
+_MOST_STRAIN = {3: 1.0, 2: 2.5}
+_FEWEST_ACROSS = 3.0  # particles or grid spacings, whichever are wider
+_LEAST_PULLED_RADIUS = 1.5  # grid spacings
+_STRESS_PER_SHEAR = 2.5  # in a round cell, over viscosity x shear rate
+_MOST_SITES_SAMPLED = 2**20
+
+
+def typical_radii(model: Model) -> dict[str, float]:
+    """For each mobile type that has cells at step 0: the radius of a round one of their mean volume."""
+    if all(cell.frozen for cell in model.types.values()):
+        return {}
+    layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
+    stride = math.ceil((math.prod(model.lattice.shape) / _MOST_SITES_SAMPLED) ** (1 / model.dim))
+    painted = layout.paint_block([indices[::stride] for indices in layout.everywhere()])
+    ids, counts = np.unique(painted[painted > 0], return_counts=True)
+    types, radii = layout.cell_types(ids), {}
+    for number, (name, cell) in enumerate(model.types.items()):
+        if not cell.frozen and (types == number).any():
+            volume = cell.target_volume or counts[types == number].mean() * stride**model.dim
+            radii[name] = float(volume / (math.pi if model.dim == 2 else 4 * math.pi / 3)) ** (1 / model.dim)
+    return radii
+
+
+def advice_on_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list[str]:
+    """For a resolved model with a viscosity."""
+    assert model.fluid
+    return [
+        *_on_speeds(model, model.fluid, flow),
+        *_on_gaps(model, model.fluid, flow),
+        *_on_cells(model, model.fluid, flow, radii),
+    ]
+
+
+def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list[str]:
+    """What `check` says of a resolved model with a viscosity."""
+    assert model.fluid and model.fluid.viscosity
+    lines, viscosity = [], model.fluid.viscosity
+    if flow.peak_speed:
+        gap = (
+            f"; narrowest stream {flow.gap:.0f} sites, near {list(flow.gap_at)}"
+            if flow.gap < max(model.lattice.shape)
+            else ""
+        )
+        lines.append(
+            f"Flow, without mobile cells: peak speed {flow.peak_speed:.3g} sites per MCS; shear rate up to {flow.shear_rate:.2g} per MCS{gap}"
+        )
+    for name, radius in radii.items():
+        lines.append(
+            f"Cells of type {name!r} are carried and pulled at viscosity {viscosity:g}. They round up, stick and sort "
+            f"at the lattice's own pace, as at a viscosity of roughly {lattice_viscosity(model, radius):.2g}"
+        )
+    most = (
+        MOST_STRESS * energy_scale(model) / (_STRESS_PER_SHEAR * flow.shear_rate)
+        if flow.shear_rate
+        else math.inf
+    )
+    if radii and viscosity > most:
+        lines.append(
+            f"Where the shear is highest, an adherent cell is stretched no more than at viscosity {most:.2g}"
+        )
+    return lines
+
+
+def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
+    if not flow.converged:
+        yield NOT_CONVERGED
+    force, strain = math.hypot(*fluid.force), flow.shear_rate * particle_width(model) ** 2
+    if force and flow.peak_speed > FASTEST:
+        yield (
+            f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites "
+            f"per MCS. Above {FASTEST} particles lag and are shredded. Lower fluid.force to "
+            f"{force * ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity."
+        )
+    elif flow.peak_speed <= FASTEST and strain > _MOST_STRAIN[model.dim]:
+        yield (
+            f"The shear at the walls may shred particles of volume {fluid.particle_volume:g}. Lower "
+            f"fluid.particle_volume, or lower {causes_of_flow(model)} to {_MOST_STRAIN[model.dim] / strain:.0%} or less."
+        )
+
+
+def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
+    if any(fluid.force) and not flow.peak_speed:
+        yield (
+            "Nothing will flow: no path through the fluid goes round the lattice along fluid.force, so pressure "
+            f"bears all of it. A path needs a periodic axis, openings in the walls that meet across its ends, and a width of {flow.resolution:.0f} sites "
+            "or more."
+        )
+    coarsest = max(particle_width(model), fluid.grid_spacing or 0)
+    if flow.gap < _FEWEST_ACROSS * coarsest:
+        key = "fluid.particle_volume" if coarsest == particle_width(model) else "fluid.grid_spacing"
+        yield (
+            f"The flow passes a gap of about {flow.gap:.0f} sites near {list(flow.gap_at)}. In one under "
+            f"{_FEWEST_ACROSS * coarsest:.0f} sites its speed may be off by over 5%. Lower {key}, or widen the gap."
+        )
+
+
+def _on_cells(model: Model, fluid: Fluid, flow: Forecast, radii: dict[str, float]) -> Iterator[str]:
+    assert fluid.viscosity and fluid.grid_spacing
+    for name, radius in radii.items():
+        cell = model.types[name]
+        if (
+            any(cell.force) or any(cell.chemotaxis.values())
+        ) and radius < _LEAST_PULLED_RADIUS * fluid.grid_spacing:
+            yield (
+                f"Cells of type {name!r}, of radius {radius:.1f}, are too small for the grid on which the flow is solved: their speed under "
+                f"a force may be off by over 10%. Set fluid.grid_spacing to {max(radius / 2, 1):.2g} or less."
+            )
+    felt = max((lattice_viscosity(model, radius) for radius in radii.values()), default=0)
+    if fluid.viscosity < felt:
+        yield (
+            f"fluid.viscosity = {fluid.viscosity:g} is below the lattice's own drag. Flows and forces follow it, but "
+            f"cells that stick, spread or change shape feel a viscosity of roughly {felt:.2g}."
+        )
