@@ -31,6 +31,12 @@ class Force(NamedTuple):
     def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
         return -dot(body.force, centre_shift(lattice, body, side, copy.place))
 
+    def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
+        if (
+            not setup.model.fluid
+        ):  # the paper's fluid adds its own forces to these, and sets the column itself
+            table["force"] = applied_forces(setup, table)
+
 
 def applied_forces(setup: Setup, table: np.ndarray) -> np.ndarray:
     """By slot: the fluid's body force and each cell's own, times its target volume."""
@@ -48,11 +54,6 @@ def _is_used(setup: Setup) -> bool:
     )
 
 
-def _push(setup: Setup, table: np.ndarray) -> None:
-    if not setup.model.fluid:  # the paper's fluid adds its own forces to these, and sets the column itself
-        table["force"] = applied_forces(setup, table)
-
-
 TERM = Term(
     name="force",
     is_used=_is_used,
@@ -64,5 +65,4 @@ TERM = Term(
         ),  # all that pushes it
         OWN_FORCE,
     ),
-    before_sweep=_push,
 )

@@ -12,13 +12,13 @@ class Hamiltonian:
     def __init__(self, setup: Setup, also: Collection[str] = ()) -> None:
         """`also` names terms that the model does not use, but that a script has switched on."""
         self.setup = setup
-        self._used = [term for term in TERMS if term.name in also or term.is_used(setup)]
-        self.names = tuple(term.name for term in self._used)
-        self.reported_as = tuple(term.reported_as or term.name for term in self._used)
-        self.terms = tuple(term.prepare(setup) for term in self._used)
-        self.columns = tuple(column for term in self._used for column in term.columns)
+        used = [term for term in TERMS if term.name in also or term.is_used(setup)]
+        self.names = tuple(term.name for term in used)
+        self.reported_as = tuple(term.reported_as or term.name for term in used)
+        self.terms = tuple(term.prepare(setup) for term in used)
+        self.columns = tuple(column for term in used for column in term.columns)
 
     def before_sweep(self, table: np.ndarray) -> None:
-        for term in self._used:
-            if term.before_sweep:
+        for term in self.terms:
+            if hasattr(term, "before_sweep"):
                 term.before_sweep(self.setup, table)

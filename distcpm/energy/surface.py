@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from distcpm.energy.term import Term
+from distcpm.energy.large_cells import Softening, is_softened, softened_change, softening_of, update_means
+from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
 from distcpm.keys.values import NonNegative, Table
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.copy import Copy, Side
 from distcpm.potts.kinds import SLOT_BITS
 from distcpm.potts.lattice import Lattice
+from distcpm.potts.neighbourhoods import links_per_area
 
 
 class TypeKeys(Table):
@@ -32,19 +34,32 @@ class FluidKeys(Table):
 
 
 class Surface(NamedTuple):
-    lambda_surface: np.ndarray  # by kind
+    strengths: np.ndarray  # by kind
+    softening: Softening
     reads_surface: bool = True
 
     @inline
     def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
-        excess, links = body.surface - body.target_surface, side.surface_change
-        return self.lambda_surface[side.word >> SLOT_BITS] * links * (2 * excess + links)
+        strength, step = self.strengths[side.word >> SLOT_BITS], side.surface_change
+        excess = body.surface - body.target_surface
+        if copy.in_a_sweep and is_softened(self.softening, strength, body):
+            return softened_change(self.softening, body, body.mean_tension, excess, step)
+        return strength * step * (2 * excess + step)
+
+    def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
+        if setup.model.types:
+            update_means(self.softening, self.strengths, table, "surface", "mean_tension")
+
+
+def _prepare(setup: Setup) -> Surface:
+    links = links_per_area(setup.axes.dim, setup.model.potts.surface_order)
+    return Surface(setup.by_kind("lambda_surface"), softening_of(setup, links * links + 4, False))
 
 
 TERM = Term(
     name="surface",
     is_used=lambda setup: setup.by_kind("lambda_surface").any(),
-    prepare=lambda setup: Surface(setup.by_kind("lambda_surface")),
+    prepare=_prepare,
     keys={"types": TypeKeys, "fluid": FluidKeys},
     columns=(
         Column(
@@ -56,5 +71,6 @@ TERM = Term(
             fluid_key="target_surface",
             size_power=lambda dim: 1 - 1 / dim,
         ),
+        Column("mean_tension", "f4"),  # see large_cells.py
     ),
 )

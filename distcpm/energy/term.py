@@ -10,6 +10,7 @@ these `@inline` methods the tuple has:
   loses (-1) a site. The position is unwrapped, in the engine's axes. Calls come in any order, and may be
   undone, so the columns hold integers.
 
+A plain method `before_sweep(self, setup, table)` is called once in each MCS, on every rank.
 A side's `surface_change` is worked out only if some tuple has a field named `reads_surface`.
 """
 
@@ -24,6 +25,7 @@ from distcpm.potts.axes import Axes
 from distcpm.potts.columns import Column
 from distcpm.potts.kinds import FLUID, Kinds
 from distcpm.potts.lattice import Lattice
+from distcpm.potts.layers import Layers
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Setup:
     axes: Axes
     kinds: Kinds
     lattice: Lattice
+    layers: Layers
 
     def by_kind(self, key: str) -> np.ndarray:
         """A key's value for each kind: from the cell's type, from [fluid] if it has the key, or else 0."""
@@ -50,4 +53,3 @@ class Term:
     reported_as: str | None = None  # its key in the result of `energy_change`, if that is not its name
     keys: dict[str, type[Table]] = field(default_factory=dict)  # added to "types", "fluid" or the "top" level
     columns: tuple[Column, ...] = ()
-    before_sweep: Callable[[Setup, np.ndarray], None] | None = None  # gets the table of bodies, on every rank

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from distcpm.energy.term import Term
+from distcpm.energy.drive import has_stokes_flow
+from distcpm.energy.large_cells import Softening, is_softened, softened_change, softening_of, update_means
+from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
 from distcpm.keys.values import NonNegative, Table
 from distcpm.potts.columns import Body, Column
@@ -28,18 +30,31 @@ class FluidKeys(Table):
 
 
 class Volume(NamedTuple):
-    lambda_volume: np.ndarray  # by kind
+    strengths: np.ndarray  # by kind
+    softening: Softening
 
     @inline
     def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
+        strength, step = self.strengths[side.word >> SLOT_BITS], side.volume_change
         excess = body.volume - body.target_volume
-        return self.lambda_volume[side.word >> SLOT_BITS] * (2 * side.volume_change * excess + 1)
+        if copy.in_a_sweep and is_softened(self.softening, strength, body):
+            return softened_change(self.softening, body, body.mean_pressure, excess, step)
+        return strength * (2 * step * excess + 1)
+
+    def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
+        if setup.model.types:
+            update_means(self.softening, self.strengths, table, "volume", "mean_pressure")
+
+
+def _prepare(setup: Setup) -> Volume:
+    # A cell that a flow carries must not be pinned, whatever its length.
+    return Volume(setup.by_kind("lambda_volume"), softening_of(setup, 1.0, has_stokes_flow(setup.model)))
 
 
 TERM = Term(
     name="volume",
     is_used=lambda setup: True,  # growth and forces need its target too
-    prepare=lambda setup: Volume(setup.by_kind("lambda_volume")),
+    prepare=_prepare,
     keys={"types": TypeKeys, "fluid": FluidKeys},
     columns=(
         Column(
@@ -51,5 +66,6 @@ TERM = Term(
             fluid_key="particle_volume",
             output=True,
         ),
+        Column("mean_pressure", "f4"),  # see large_cells.py
     ),
 )

@@ -22,7 +22,6 @@ def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) ->
     changes = dict.fromkeys((term.reported_as or term.name for term in TERMS), 0.0)
     if copy.loser.word == copy.gainer.word:
         return changes
-    energy.before_sweep(domain.bodies.table)
     for name, term in zip(energy.reported_as, energy.terms, strict=True):
         changes[name] += price_copy(lattice, domain.priced_rows, (term,), copy)
     if domain.model.fluid or "force" in energy.names:

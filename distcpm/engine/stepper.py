@@ -41,6 +41,7 @@ class Stepper:
 
     def advance(self) -> None:
         domain = self.domain
+        domain.energy.before_sweep(domain.bodies.table)
         replicas = self._sweep(domain.rules, self.window)
         if self._cells_grow:
             grow(domain)
@@ -72,6 +73,5 @@ class Stepper:
 
     def _sweep(self, rules: Rules, window: float) -> Replicas:
         self.step += 1
-        self.domain.energy.before_sweep(self.domain.bodies.table)
         self.sweeper.run(rules, stream_for(self.seed, Purpose.SWEEP, self.step))
         return reduce_motion(self.domain, window)

@@ -40,6 +40,8 @@ _SHARED_PER_WIDTH = (
     0.1  # the part of their difference in lag that two particles share, as one passes the other
 )
 _MOST_SHARED = 0.03  # in one MCS: stable with up to 30 neighbours
+_ROUND_AREA = {2: 3.5449, 3: 4.8360}  # of a disc and of a ball of volume 1
+_ROUND_ENOUGH = 0.4  # for a cell's centre to tell whether it keeps up
 TALLIES = 3
 _BY_A_CELL = 3  # a column of the sums, after the lag's three
 
@@ -52,6 +54,7 @@ class Driven(NamedTuple):
     biases: np.ndarray
     first_frozen: int
     delay: float  # of the running mean, in MCS
+    round_surface: float  # in links, of a disc or a ball of volume 1
 
 
 class Drives:
@@ -61,10 +64,12 @@ class Drives:
         assert model.fluid and model.fluid.velocity_window
         self._domain, self._graph, self._resistance = domain, graph, resistance
         self._delay = model.fluid.velocity_window - 1
+        links = links_per_area(model.dim, model.potts.surface_order)
+        self._round_surface = links * _ROUND_AREA[model.dim]
         # Rates of sharing: by the particles' relative speed, and by the cells' part of their surface in contact.
         self._rates = (
             _SHARED_PER_WIDTH / particle_width(model),
-            links_per_area(model.dim, model.potts.surface_order) / 2,
+            links / 2,
         )
 
     def update(self, nodes: Nodes, velocities: np.ndarray) -> np.ndarray:
@@ -75,7 +80,9 @@ class Drives:
         """
         domain, graph, table = self._domain, self._graph, self._domain.bodies.table
         columns = table["flow"], table["lag"], table["slip"], table["bias"]
-        bodies = Driven(domain.bodies.rows, *columns, domain.kinds.first_frozen, self._delay)
+        bodies = Driven(
+            domain.bodies.rows, *columns, domain.kinds.first_frozen, self._delay, self._round_surface
+        )
         sums, tallies = np.zeros((len(table), 4), np.int64), np.zeros((2, TALLIES))
         _share_lags(domain.lattice, bodies, graph.fluid_edges, graph.solid_edges, self._rates, sums)
         _steer(bodies, domain.owned, nodes, velocities, sums, self._resistance, tallies)
@@ -130,6 +137,14 @@ def _share_lags(
 
 
 @inline
+def _roundness(body: Body, dim: int, round_surface: float) -> float:
+    """A round body's surface over this one's, cubed."""
+    ratio = round_surface / max(body.surface, 1)
+    volume = float(body.volume)
+    return min(ratio * ratio * ratio * volume * (volume if dim == 3 else math.sqrt(volume)), 1.0)
+
+
+@inline
 def _centre_of(body: Body) -> Vector:
     """Kept within the anchor's plane, which lies in the window."""
     height = min(max(body.fraction[0], -0.5), 0.5)
@@ -154,8 +169,12 @@ def _steer(
         body, flow = bodies.rows[slot], bodies.flows[slot]
         if body.kind >= bodies.first_frozen:
             continue
-        is_cell, spring, slip = body.kind >= FIRST_CELL, _CELL_SPRING, float(bodies.slips[slot])
-        if not is_cell:
+        is_cell, roundness = body.kind >= FIRST_CELL, 1.0
+        if is_cell:
+            # A long cell's centre moves whenever its shape changes. Holding it firmly would fray the cell.
+            roundness = _roundness(body, len(velocities), bodies.round_surface)
+            spring, slip = _CELL_SPRING * roundness, float(bodies.slips[slot])
+        else:
             # The grid's cells are rigid, so the particles on a real one must let it change its shape.
             spring, slip = _PARTICLE_SPRING, float(sums[slot, _BY_A_CELL])
             for number in range(len(velocities)):
@@ -169,7 +188,7 @@ def _steer(
             lag = min(max(lag, -_LONGEST_LAG), _LONGEST_LAG)
             bodies.lags[slot, axis] = lag + bodies.delay * body.velocity[axis]
             bodies.biases[slot, axis] = resistance * (flow[axis] + spring * lag)
-        if slip == 0:
+        if slip == 0 and roundness > _ROUND_ENOUGH:
             tally, square = tallies[int(is_cell)], float(dot(flow, flow))
             tally[0], tally[1], tally[2] = (
                 tally[0] + dot(body.velocity, flow),

@@ -44,7 +44,7 @@ class Domain:
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
         self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
         self.rules = new_rules(model.potts, model.temperature, self.axes, self.kinds, self.lattice)
-        self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice))
+        self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
         self._feature_columns = tuple(columns)
         self.bodies = Bodies(self._reserved_rows(), (*self.energy.columns, *columns))
         self.owned = np.zeros(0, np.int64)  # slots

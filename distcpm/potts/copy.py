@@ -26,6 +26,7 @@ class Copy(NamedTuple):
     loser: Side
     gainer: Side
     progress: float  # the part of the MCS that has gone
+    in_a_sweep: bool  # or else one that a script has chosen
 
 
 @inline

@@ -83,7 +83,7 @@ def attempt_copy(
     loser, gainer = bare_side(lattice, site, old, -1), bare_side(lattice, site, new, 1)
     if reads_surfaces(terms):
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
-    change = energy_change(lattice, rows, terms, Copy(site, source, place, loser, gainer, progress))
+    change = energy_change(lattice, rows, terms, Copy(site, source, place, loser, gainer, progress, True))
     if not (
         accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)
     ):

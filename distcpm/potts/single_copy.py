@@ -18,7 +18,13 @@ def propose_copy(lattice: Lattice, rules: Rules, place: Triple, source_place: Tr
     source = index_of(lattice, source_place[0], source_place[1], source_place[2])
     loser = side_of(lattice, rules, site, word_at(lattice.sites, site), -1)
     return Copy(
-        site, source, place, loser, side_of(lattice, rules, site, word_at(lattice.sites, source), 1), 0.0
+        site,
+        source,
+        place,
+        loser,
+        side_of(lattice, rules, site, word_at(lattice.sites, source), 1),
+        0.0,
+        False,
     )
 
 
