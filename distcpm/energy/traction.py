@@ -1,10 +1,12 @@
 """What the fluid does to a cell beyond carrying it: it turns the cell, and stretches one that is held.
 
 Both are pressures on its surface. At r from the centre, where the normal is n, they are n . turning r and
-r . stretch r. fluid/carried.py sets the two matrices.
+r . stretch r. fluid/carried.py and fluid/stretching.py set the two matrices.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from distcpm.energy.drive import has_stokes_flow, share_of_boundary
 from distcpm.energy.term import Setup, Term
@@ -15,6 +17,14 @@ from distcpm.potts.kinds import FLUID, SLOT_BITS
 from distcpm.potts.lattice import Lattice
 
 PAIRS = ((0, 1), (0, 2), (1, 2))  # the order of a matrix's entries off its diagonal
+
+
+def turning_matrices(pairs: np.ndarray) -> np.ndarray:
+    """The matrices that give the velocity of a turning body at each place from its centre."""
+    matrices = np.zeros((len(pairs), 3, 3), pairs.dtype)
+    for (j, k), values in zip(PAIRS, pairs.T, strict=True):
+        matrices[:, j, k], matrices[:, k, j] = values, -values
+    return matrices
 
 
 class Traction(NamedTuple):

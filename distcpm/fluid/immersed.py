@@ -14,9 +14,10 @@ from distcpm.jit import inline, kernel
 from distcpm.parallel.census import sum_by_id
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bits import word_at
+from distcpm.potts.columns import Body
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, Vector, index_of
+from distcpm.potts.lattice import Lattice, Triple, Vector, index_of
 
 # A cell's viscosity over the fluid's. Its drag is then about 1% below a solid's, and the solver still quick.
 STIFFNESS = 30.0
@@ -80,6 +81,16 @@ class ImmersedCells:
         means = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
         return means[:, :-3], means[:, -3:]
 
+    def shapes(self) -> np.ndarray:
+        """The covariance of each cell's sites, scaled to a trace of about 1."""
+        domain, sums = self._domain, np.zeros((len(self.slots), 9), np.int64)
+        _sum_squares(domain.lattice, domain.bodies.rows, self.slots, self._sites, sums)
+        volumes, means = (domain.bodies.rows[name][self.slots] for name in ("volume", "fraction"))
+        shapes = (
+            self._sum(sums).reshape(-1, 3, 3) / volumes[:, None, None] - means[:, None] * means[:, :, None]
+        )
+        return shapes / (np.trace(shapes, axis1=1, axis2=2) + 1)[:, None, None]
+
     def _collect(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         sums, domain = np.zeros((len(self.slots), len(fields) + 4), np.int64), self._domain
         _gather(
@@ -118,6 +129,21 @@ def _list_sites(lattice: Lattice, frozen_word: int, numbers: np.ndarray, sites: 
                     )
                     count += 1
     return count
+
+
+@inline
+def _arm_of(lattice: Lattice, body: Body, site: Any) -> Triple:
+    return from_anchor(lattice, body, (int(site.place[0]), int(site.place[1]), int(site.place[2])))
+
+
+@kernel
+def _sum_squares(
+    lattice: Lattice, rows: np.ndarray, slots: np.ndarray, sites: np.ndarray, sums: np.ndarray
+) -> None:
+    for site in sites:
+        arm = _arm_of(lattice, rows[slots[site.cell]], site)
+        for entry in range(9):
+            sums[site.cell, entry] += arm[entry // 3] * arm[entry % 3]
 
 
 @inline
@@ -183,7 +209,7 @@ def _gather(
     count = len(fields)
     for site in sites:
         body, out = rows[slots[site.cell]], sums[site.cell]
-        arm = from_anchor(lattice, body, (int(site.place[0]), int(site.place[1]), int(site.place[2])))
+        arm = _arm_of(lattice, body, site)
         first, shares, along = _locate(nodes, site, 0)
         for corner in range(8):
             step, share = _corner(nodes, shares, corner)

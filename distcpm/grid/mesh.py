@@ -30,7 +30,7 @@ class Mesh:
         )
         self.axes = (0, 1, 2) if dim == 3 else (0, 2)
         self.shared = world.size > 1 and math.prod(size) >= FEWEST_SHARED
-        self.start, self.stop = bounds[world.rank : world.rank + 2].tolist() if self.shared else (0, size[0])
+        self.start, self.stop = map(int, bounds[world.rank : world.rank + 2] if self.shared else (0, size[0]))
         self.shape = (self.stop - self.start + 2, size[1] + 2 * (dim == 3), size[2] + 2)
         self.strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1])[list(self.axes)]
         # For kernels: the shape, and along which axes this rank fills the halo from its own nodes.

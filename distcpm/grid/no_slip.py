@@ -55,7 +55,7 @@ class NoSlip:
         kept = slice(MARGIN - 1, 1 - MARGIN)
         return values[kept, kept if self._mesh.dim == 3 else slice(None), kept].ravel()
 
-    def _listed(self, values: np.ndarray, usual: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def _listed(self, values: np.ndarray, usual: float | np.float32 = 0.0) -> tuple[np.ndarray, np.ndarray]:
         values = self._cropped(values)
         nodes = np.flatnonzero(values != usual).astype(np.int32)
         return nodes, values[nodes]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distcpm.fluid.carried import MOST_STRESS
 from distcpm.fluid.defaults import energy_scale, lattice_viscosity, particle_width
 from distcpm.fluid.forecast import Forecast
 from distcpm.fluid.health import NOT_CONVERGED, causes_of_flow
+from distcpm.fluid.stretching import MOST_STRESS
 from distcpm.model import Fluid, Layout, Model
 from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
 

@@ -1,5 +1,6 @@
 """What the cases' figures share. Throughout, marks are the simulation and lines the reference."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distcpm.plots.style import INK, PALETTE, figure_of, new_figure
+from distcpm.validation.outcome import Check, Outcome
 
 COLOURS = [PALETTE[number] for number in (1, 0, 3, 2, 4, 5)] + [INK]
 _WIDTH = 9.6
@@ -47,3 +49,20 @@ def show_map(ax: Axes, values: np.ndarray, spacing: float = 1, **style: Any) -> 
     image = ax.imshow(values.T, origin="lower", extent=extent, interpolation="nearest", **style)
     bar = figure_of(ax).colorbar(image, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
     bar.ax.tick_params(labelsize=8)
+
+
+def _error_chart(checks: Sequence[Check]) -> Figure:
+    """A row for each check, against the limit that they share."""
+    figure, (ax,) = panels("a", 1.1 + 0.24 * len(checks))
+    ax.plot([100 * check.value for check in checks], -np.arange(len(checks)), "o", color=COLOURS[0])
+    allowed_band(ax, checks[0].limit or 0, upright=True)
+    label(ax, "Measured over exact; nothing is fitted", "difference (%)", "")
+    ax.set_yticks(-np.arange(len(checks)), [check.label for check in checks], fontsize=8)
+    ax.set_ylim(0.5 - len(checks), 0.5)
+    return figure
+
+
+def judge_ratios(title: str, reference: str, ratios: Mapping[str, float], limit: float) -> Outcome:
+    """For a case whose every result is a measured value over the exact one."""
+    checks = [Check(name, ratio - 1, limit, unit="signed %") for name, ratio in ratios.items()]
+    return Outcome(title, reference, checks, _error_chart(checks))

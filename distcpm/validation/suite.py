@@ -11,16 +11,23 @@ from distcpm.output.disk import on_first_rank
 from distcpm.parallel.world import world
 from distcpm.validation.cases import (
     absorbing,
+    arrays,
+    cavity,
+    clusters,
     couette,
     cylinder,
     diffusivity,
     moving_source,
     obstacle,
     poiseuille,
+    pulled_sphere,
     reflecting,
+    rotation,
+    slow_flows,
     taylor_aris,
     viscosity,
     wandering,
+    wide_ducts,
 )
 from distcpm.validation.report import Report
 from distcpm.validation.runs.experiments import Laboratory
@@ -29,7 +36,8 @@ CASES: dict[str, ModuleType] = {
     case.__name__.rpartition(".")[2]: case
     for case in (
         *(poiseuille, reflecting, absorbing, diffusivity, obstacle, moving_source, taylor_aris, wandering),
-        *(viscosity, couette, cylinder),
+        *(viscosity, wide_ducts, slow_flows, couette, cylinder, cavity, arrays),
+        *(pulled_sphere, clusters, rotation),
     )
 }
 CASE_NAMES = tuple(CASES)

@@ -35,7 +35,7 @@ def experiments(quick: bool) -> dict[str, Experiment]:
 
 def _measure(sim: "Simulation") -> Tracks:
     shape = sim.model.lattice.shape
-    return follow(sim, [site_centres(shape)[..., 1] / shape[1]], shape[1] / 2, is_round=False)
+    return follow(sim, [site_centres(shape)[..., 1] / shape[1]])
 
 
 def judge(results: dict[str, Tracks]) -> Outcome:

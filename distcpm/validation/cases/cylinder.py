@@ -19,11 +19,11 @@ from distcpm.validation.runs.tracks import Tracks, follow
 if TYPE_CHECKING:
     from distcpm.simulation import Simulation
 
-LIMIT = 0.1
+LIMIT = 0.05
 _DIVISIONS = 16
 _INTERVAL = 20  # MCS; short, because the paths bend
 _IN_2D = {
-    "steps": 4000,
+    "steps": 12000,
     "lattice.shape": [192, 96],
     "lattice.periodic": [True, False],
     "walls[0].radius": 18,
@@ -54,7 +54,7 @@ def _stokes_flow(model: Model, divisions: int) -> np.ndarray:
 def _measure(sim: "Simulation") -> Tracks:
     flow = _stokes_flow(sim.model, _DIVISIONS)
     fields = list(flow if sim.model.dim == 2 else flow[..., None])
-    return follow(sim, fields, sim.model.lattice.shape[1] / 2, is_round=False, interval=_INTERVAL)
+    return follow(sim, fields, _INTERVAL)
 
 
 def judge(results: dict[str, Tracks]) -> Outcome:

@@ -1,30 +1,17 @@
 """The viscosity that is put in sets the speed, with nothing fitted, in tubes and channels of many kinds."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from distcpm.validation.drawing import COLOURS, allowed_band, label, panels
 from distcpm.validation.outcome import Check, Outcome
-from distcpm.validation.runs.ducts import DuctFlow, follow_duct
-from distcpm.validation.runs.experiments import Experiment, experiment
-from distcpm.validation.runs.tracks import Tracks, settling_steps
+from distcpm.validation.runs.duct_settings import Setting, duct_experiment, stokes_peak
+from distcpm.validation.runs.ducts import DuctFlow
+from distcpm.validation.runs.experiments import Experiment
+from distcpm.validation.runs.tracks import Tracks
 
-LIMIT = 0.1
+LIMIT = 0.04
+_STEPS = 1400
 _KINDS = ("tube", "3D channel", "2D channel")
-
-
-class Setting(NamedTuple):
-    kind: str
-    half_width: int
-    volume: int
-    peak_speed: float
-    axes: str  # of the flow, and then for a channel that across it
-    viscosity: float = 200.0
-
-    def __str__(self) -> str:
-        size = f"R {self.half_width}" if self.kind == "tube" else f"width {2 * self.half_width}"
-        return f"{self.kind} along {self.axes[0]}, {size}, volume {self.volume}, peak {self.peak_speed}"
 
 
 _QUICK_SETTINGS = (
@@ -57,39 +44,14 @@ def experiments(quick: bool) -> dict[Setting, Experiment]:
     settings = sorted(
         _QUICK_SETTINGS if quick else _SETTINGS, key=lambda each: (_KINDS.index(each.kind), each)
     )
-    return {setting: _experiment(setting) for setting in settings}
-
-
-def _experiment(setting: Setting) -> Experiment:
-    dim, is_tube = 2 if setting.kind == "2D channel" else 3, setting.kind == "tube"
-    names, along, width = "xyz"[:dim], setting.axes[0], setting.volume ** (1 / dim)
-    closed = names.replace(along, "") if is_tube else setting.axes[1]
-    lengths = {
-        **dict.fromkeys(names, 20),
-        **dict.fromkeys(closed, 2 * setting.half_width + 2 * is_tube),
-        along: round(width * (7 if dim == 3 else 30)),
-    }
-    force = 2 * len(closed) * setting.viscosity * setting.peak_speed / setting.half_width**2
-    changes: dict[str, Any] = {
-        "steps": settling_steps(setting.half_width, width, is_tube) + 700,
-        "lattice.shape": [lengths[name] for name in names],
-        "lattice.periodic": [name not in closed for name in names],
-        "fluid.particle_volume": setting.volume,
-        "fluid.viscosity": setting.viscosity,
-        "fluid.force": [round(force, 6) if name == along else 0 for name in names],
-    }
-    if is_tube:
-        changes |= {"chemicals": None, "walls[0].axis": along, "walls[0].radius": setting.half_width}
-    return experiment(follow_duct, "poiseuille" if is_tube else "channel", changes)
+    return {setting: duct_experiment(setting, _STEPS) for setting in settings}
 
 
 def judge(results: dict[Setting, Tracks]) -> Outcome:
     figure, (profiles, errors) = panels("ab", 4.2)
     checks, unlabelled = [], set(_KINDS)
     for row, (setting, tracks) in enumerate(results.items()):
-        flow, fluid = DuctFlow.pooled([tracks]), tracks.model.fluid
-        assert fluid and fluid.viscosity
-        stokes = flow.duct.peak_speed(max(fluid.force), fluid.viscosity)
+        flow, stokes = DuctFlow.pooled([tracks]), stokes_peak(tracks)
         checks.append(
             Check(f"Peak speed, {setting}", flow.peak_speed / stokes - 1, LIMIT, "fitted", "signed %")
         )

@@ -30,10 +30,10 @@ def duct_of(model: Model) -> Duct:
     return Duct(int(np.argmax(model.fluid.force)), across, middle, half_width)
 
 
-def follow_duct(sim: "Simulation") -> Tracks:
+def follow_duct(sim: "Simulation", interval: int = 50) -> Tracks:
     duct = duct_of(sim.model)
     parabola = duct.parabola(site_centres(sim.model.lattice.shape))
-    return follow(sim, [parabola], duct.half_width, duct.is_round)
+    return follow(sim, [parabola], interval)
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,14 @@ def experiment(
     measure: Callable[["Simulation"], Any], example: str, changes: Mapping[str, Any]
 ) -> Experiment:
     """`changes` maps key paths to values; None removes a key."""
-    settings = (f"{key}={'none' if value is None else json.dumps(value)}" for key, value in changes.items())
+    settings = (f"{key}={'none' if value is None else _as_toml(value)}" for key, value in changes.items())
     return Experiment(measure, example, tuple(settings))
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}={_as_toml(entry)}" for key, entry in value.items()) + "}"
+    return f"[{', '.join(map(_as_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distcpm.fluid.defaults import particle_width
 from distcpm.model import Model
 from distcpm.validation.runs.particles import particles_of
 
 if TYPE_CHECKING:
     from distcpm.simulation import Simulation
 
-LEAST_SETTLING = 400  # MCS
+SETTLING = 400  # MCS
 
 
 @dataclass(frozen=True)
@@ -26,16 +25,9 @@ class Tracks:
     expected: np.ndarray  # each reference field, averaged over the particle's sites
 
 
-def settling_steps(half_width: float, width: float, is_round: bool = False) -> int:
-    """About five times what momentum takes to cross a duct, for particles of this width."""
-    return max(LEAST_SETTLING, 50 * round((10 if is_round else 24) * (half_width / width) ** 2 / 50))
-
-
-def follow(
-    sim: "Simulation", fields: Sequence[np.ndarray], half_width: float, is_round: bool, interval: int = 50
-) -> Tracks:
-    """Let the flow in a duct settle, then track it until the model's last step."""
-    sim.advance(settling_steps(half_width, particle_width(sim.model), is_round))
+def follow(sim: "Simulation", fields: Sequence[np.ndarray], interval: int = 50) -> Tracks:
+    """Let the flow settle, then track it until the model's last step."""
+    sim.advance(SETTLING)
     positions, averages = [], []
     while True:
         particles = particles_of(sim)
@@ -50,3 +42,12 @@ def follow(
 
     velocities = np.concatenate(np.diff(positions, axis=0)) / interval
     return Tracks(sim.model, halfway(positions) % sim.model.lattice.shape, velocities, halfway(averages))
+
+
+def mean_velocities(sim: "Simulation") -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The table of cells at the model's last step, and each body's mean velocity since the flow settled."""
+    sim.advance(SETTLING)
+    before = sim.cells()["position"]
+    sim.advance(sim.model.steps - SETTLING)
+    cells = sim.cells()
+    return cells, (cells["position"] - before) / (sim.model.steps - SETTLING)
