@@ -22,6 +22,7 @@ class NoSlip:
         self._links: list[list[tuple[np.ndarray, np.ndarray]]] = []
         self._sinks: list[tuple[np.ndarray, np.ndarray]] = []
         self._pulls: list[tuple[np.ndarray, np.ndarray]] = []
+        self._dragged: list[tuple[np.ndarray, np.ndarray]] = []
         self._ghosts: list[tuple[np.ndarray, ...]] = []
         for number, component in enumerate(mesh.axes):
             gaps = find_gaps(mesh, solids, component)
@@ -40,9 +41,17 @@ class NoSlip:
                 links[number, axis, nodes] = values
 
     def add_pulls(self, sources: np.ndarray) -> None:
-        """Add the forces by which sliding solids pull the fluid along."""
+        """Add the forces by which sliding solids pull the fluid along, and the flow in the film that they drag.
+
+        That film fills the part of a face that is not open. Where it ends, as at a lid's corner, it must turn.
+        """
         for number, (nodes, values) in enumerate(self._pulls):
             sources[number, nodes] += values
+        for (nodes, values), step, spacing in zip(
+            self._dragged, self._mesh.strides, self._spacing, strict=True
+        ):
+            sources[-1, nodes] -= values / np.float32(spacing)
+            sources[-1, nodes - step] += values / np.float32(spacing)
 
     def extend(self, velocities: np.ndarray) -> None:
         """Carry the velocities on into the solids, so that between nodes they meet each surface's own."""
@@ -64,7 +73,7 @@ class NoSlip:
         free = (~gaps.blocked).astype(np.float32)
         widths = [(down + up) / 2 for other, (down, up) in enumerate(gaps.distances) if other != number]
         self.openings[number] = self._cropped(free * np.min(widths, axis=0))
-        sinks, pulls, links = np.zeros_like(free), np.zeros_like(free), []
+        (sinks, pulls, dragged), links = np.zeros((3, *free.shape), np.float32), []
         for along, axis in enumerate(self._mesh.axes):
             plain = np.float32(1 / (self._spacing[along] * self._spacing[along]))
             down, up = gaps.met[along]
@@ -74,9 +83,12 @@ class NoSlip:
             ):
                 sinks += plain * free * met / distance
                 pulls += plain * free * met / distance * speed
+                if along != number:
+                    dragged += free * met * distance / 2 * speed
         self._links.append(links)
         self._sinks.append(self._listed(sinks))
         self._pulls.append(self._listed(pulls))
+        self._dragged.append(self._listed(dragged))
 
     def _add_ghosts(self, gaps: Gaps) -> None:
         mesh, blocked, found = self._mesh, self._cropped(gaps.blocked), []

@@ -7,13 +7,13 @@ from distcpm.validation.outcome import Outcome
 from distcpm.validation.runs.duct_settings import Setting, duct_experiment, stokes_peak
 from distcpm.validation.runs.ducts import DuctFlow
 from distcpm.validation.runs.experiments import Experiment
-from distcpm.validation.runs.tracks import Tracks
+from distcpm.validation.runs.tracks import SETTLING, Tracks
 
 if TYPE_CHECKING:
     pass
 
 LIMIT = 0.03
-_STEPS = 500
+_DISTANCE = 5  # sites that the peak travels while it is timed, so that particles' jiggling hardly counts
 _QUICK_SETTINGS = (Setting("2D channel", 128, 16, 0.05, "xy"), Setting("3D channel", 96, 27, 0.05, "xy"))
 _SETTINGS = (
     *_QUICK_SETTINGS,
@@ -26,7 +26,10 @@ _SETTINGS = (
 
 
 def experiments(quick: bool) -> dict[Setting, Experiment]:
-    return {each: duct_experiment(each, _STEPS) for each in (_QUICK_SETTINGS if quick else _SETTINGS)}
+    return {
+        each: duct_experiment(each, SETTLING + round(_DISTANCE / each.peak_speed))
+        for each in (_QUICK_SETTINGS if quick else _SETTINGS)
+    }
 
 
 def judge(results: dict[Setting, Tracks]) -> Outcome:
@@ -35,5 +38,7 @@ def judge(results: dict[Setting, Tracks]) -> Outcome:
         flow, stokes = DuctFlow.pooled([tracks]), stokes_peak(tracks)
         ratios[f"Peak speed, {setting}"] = flow.peak_speed / stokes
         ratios[f"Mean speed, {setting}"] = flow.speeds.mean() / flow.parabola.mean() / stokes
-    reference = "Poiseuille's parabola for the η that was put in, from MCS 400 to 500."
+    reference = (
+        "Poiseuille's parabola for the η that was put in, from MCS 400 until the peak has gone 5 sites."
+    )
     return judge_ratios("Wide ducts", reference, ratios, LIMIT)

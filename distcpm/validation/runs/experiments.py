@@ -70,11 +70,11 @@ class Laboratory:
         new = [each for each in dict.fromkeys(experiments) if each not in self._records]
         ranks = share_out([_cost(each.model) for each in new], self._world.size)
         mine = {
-            each: _perform(each) for each, rank in zip(new, ranks, strict=True) if rank == self._world.rank
+            number: _perform(new[number]) for number, rank in enumerate(ranks) if rank == self._world.rank
         }
         self._world.barrier()
         for share in self._world.allgather(mine):
-            self._records.update(share)
+            self._records.update({new[number]: record for number, record in share.items()})
         return [self._records[each] for each in experiments]
 
 
