@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distcpm.energy.drive import has_stokes_flow, share_of_boundary
+from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
 from distcpm.potts.columns import Body, Column
@@ -38,7 +38,7 @@ class Traction(NamedTuple):
         for i, (j, k) in enumerate(PAIRS):
             turned += body.turning[i] * (normal[j] * r[k] - normal[k] * r[j])
             stretched += body.stretch[i] * r[i] * r[i] + 2 * body.stretch[3 + i] * r[j] * r[k]
-        return -side.volume_change * (share_of_boundary(copy) * turned + stretched)
+        return -side.volume_change * (turned + stretched)
 
 
 def _is_used(setup: Setup) -> bool:

@@ -46,7 +46,7 @@ def _measure(probe: str) -> float:
     stepper = Stepper(model, World(), resistance=0.0)
     start(stepper, Layout(model))
     domain = stepper.domain
-    bias, speed = 0.6 * energy_scale(model), _SPEED
+    bias, speed = 0.4 * energy_scale(model), _SPEED
     for steps in _TRIALS:
         bias *= np.clip(_SPEED / speed, 0.25, 3)
         rows, owned = domain.bodies.table, domain.owned

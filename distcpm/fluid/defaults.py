@@ -12,8 +12,9 @@ VELOCITY_WINDOW = 20.0
 # A low tension lets particles slide past each other; a stiff surface term then pulls back those that stretch.
 _TENSION = 1.5
 _SURFACE_STIFFNESS = 16.0
+_FINE_SPACING = 2.8
 _FREE_NODES = 100_000  # a grid of this size takes less memory than the interpreter
-_USUAL_RESISTANCE = 12.0  # over the temperature; engine/calibration.py measures a model's own
+_USUAL_RESISTANCE = 9.0  # over the temperature; engine/calibration.py measures a model's own
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,15 @@ def fluid_defaults(model: Model) -> FluidDefaults:
 def grid_spacing(model: Model) -> float:
     """0.7 of a particle's width, at which interpolating smooths the flow as much as a particle's own size does.
 
-    A large lattice gets up to a whole width, so that the solver takes no more memory than the particles.
+    Large particles in 3D get a finer grid, which costs little beside them. A large lattice gets a coarser one,
+    up to a particle's width, so that the solver takes less memory than the particles.
     """
-    roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
     width = particle_width(model)
-    return round(min(max(0.7 * width, roomy), width), 2)
+    usual = min(0.7 * width, _FINE_SPACING if model.dim == 3 else math.inf)
+    roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
+    return round(min(max(usual, roomy), width), 2)
 
 
 def lattice_viscosity(model: Model, radius: float) -> float:
     """Roughly, that of a fluid which would drag a cell of this radius as much as the lattice does."""
-    return _USUAL_RESISTANCE * energy_scale(model) * radius / 3
+    return 2 * _USUAL_RESISTANCE * energy_scale(model) * radius / 3

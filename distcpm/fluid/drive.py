@@ -42,7 +42,7 @@ _SHARED_PER_WIDTH = (
 _MOST_SHARED = 0.03  # in one MCS: stable with up to 30 neighbours
 _ROUND_AREA = {2: 3.5449, 3: 4.8360}  # of a disc and of a ball of volume 1
 _ROUND_ENOUGH = 0.4  # for a cell's centre to tell whether it keeps up
-TALLIES = 3
+TALLIES = 4
 _BY_A_CELL = 3  # a column of the sums, after the lag's three
 
 
@@ -75,8 +75,8 @@ class Drives:
     def update(self, nodes: Nodes, velocities: np.ndarray) -> np.ndarray:
         """Set the owned bodies' biases, from the window's velocities.
 
-        Returns the sums of velocity . flow, flow^2 and flow^4, over particles and then over free cells.
-        They depend on the number of ranks in their last bits, so they serve only for warnings.
+        Returns, for particles and then for free cells, the sums of velocity . flow, flow^2 and flow^4, and how
+        many are at the longest lag. Their last bits depend on the ranks, so they serve only for warnings.
         """
         domain, graph, table = self._domain, self._graph, self._domain.bodies.table
         columns = table["flow"], table["lag"], table["slip"], table["bias"]
@@ -180,18 +180,15 @@ def _steer(
             for number in range(len(velocities)):
                 axis = number * (4 - len(velocities))  # 2D has no b
                 flow[axis] = interpolate(nodes, velocities[number], _centre_of(body), axis)
-        before = _lag_of(bodies, slot)
+        before, lost = _lag_of(bodies, slot), False
         for axis in range(3):
-            lag = (before[axis] + QUANTUM * sums[slot, axis] + flow[axis] - body.velocity[axis]) / (
-                1 + spring * slip
-            )
+            lag = before[axis] + QUANTUM * sums[slot, axis] + flow[axis] - body.velocity[axis]
+            lag /= 1 + spring * slip
+            lost |= abs(lag) > _LONGEST_LAG
             lag = min(max(lag, -_LONGEST_LAG), _LONGEST_LAG)
             bodies.lags[slot, axis] = lag + bodies.delay * body.velocity[axis]
             bodies.biases[slot, axis] = resistance * (flow[axis] + spring * lag)
         if slip == 0 and roundness > _ROUND_ENOUGH:
-            tally, square = tallies[int(is_cell)], float(dot(flow, flow))
-            tally[0], tally[1], tally[2] = (
-                tally[0] + dot(body.velocity, flow),
-                tally[1] + square,
-                tally[2] + square * square,
-            )
+            tally, square = tallies[int(is_cell)], np.float64(dot(flow, flow))
+            for i, value in enumerate((dot(body.velocity, flow), square, square * square, 1.0 * lost)):
+                tally[i] += value

@@ -7,6 +7,7 @@ import numpy as np
 
 from distcpm.fluid.field import FlowField
 from distcpm.fluid.solid_sites import solids_in_layout
+from distcpm.grid.window import MARGIN
 from distcpm.model import Layout, Model
 from distcpm.parallel.world import World
 
@@ -18,8 +19,8 @@ _LEVEL = 0.98  # a speed this near to its neighbours' counts as no lower
 @dataclass(frozen=True)
 class Forecast:
     peak_speed: float
-    shear_rate: float  # at the sides of the steepest stream, or between sliding solids
-    gap: float  # the width of the narrowest stream; infinite if there is none
+    shear_rate: float  # the greatest
+    gap: float  # the narrowest that a stream passes, of those under about six spacings; or else infinite
     gap_at: tuple[int, ...]  # a site in it
     resolution: float  # the grid's spacing, in sites
     converged: bool
@@ -46,39 +47,44 @@ def survey(field: FlowField, converged: bool, stride: int = 1) -> Forecast:
     speeds = np.sqrt((mesh.inside(velocities) ** 2 * fluid).sum(axis=0))
     peak = float(mesh.world.max(speeds.max(initial=0))[0])
     gaps, shear_rate = [(math.inf, (0,) * mesh.dim)], 0.0
-    for number, values in enumerate(velocities):
-        widths, slopes = _streams(field, values, number, spacing)
-        in_a_stream = fluid[number] & (np.abs(mesh.inside(values)[0]) > _SLOWEST_STREAM * peak)
-        widths[~in_a_stream] = np.inf
-        shear_rate = max(shear_rate, float(slopes[in_a_stream].max(initial=0)))
-        if widths.size:
-            node = np.unravel_index(widths.argmin(), widths.shape)
+    for number, openings in enumerate(field.window.fetch(field.no_slip.openings)):
+        values, widths = mesh.inside(velocities[number])[0], np.full(speeds.shape, np.inf)
+        crest = fluid[number] & (np.abs(values) > _SLOWEST_STREAM * peak)
+        for across in (other for other in range(mesh.dim) if other != number):
+            axis, step = mesh.axes[across], mesh.strides[across]
+            down, up = (mesh.inside(np.roll(velocities[number], shift))[0] for shift in (step, -step))
+            shear_rate = max(
+                shear_rate, np.abs(up - down)[fluid[number]].max(initial=0) / (2 * spacing[axis])
+            )
+            crest &= values * values >= _LEVEL * np.maximum(down * values, up * values)
+            widths = np.minimum(widths, _widths(field, openings, axis) * spacing[axis])
+        if crest.any():
+            node = np.unravel_index(np.where(crest, widths, np.inf).argmin(), widths.shape)
             site = (np.add(node, (mesh.start + 0.5, 0.5, 0.5)) * spacing).astype(int)
-            gaps.append((float(widths[node]), tuple(field.axes.outward(site).tolist())))
+            gaps.append(
+                (float(widths[node]) if crest[node] else math.inf, tuple(field.axes.outward(site).tolist()))
+            )
     gap, gap_at = min(mesh.world.allgather(min(gaps)))
     resolution = float(spacing[list(mesh.axes)].max())
     return Forecast(peak, float(mesh.world.max(shear_rate)[0]), gap, gap_at, resolution, converged)
 
 
-def _streams(
-    field: FlowField, values: np.ndarray, number: int, spacing: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where one component of the velocity has a crest across its direction: the width of the parabola that fits.
-
-    Elsewhere that is infinite. Also the parabola's slope at its sides, or where it has none, the slope at the node.
-    """
+def _widths(field: FlowField, openings: np.ndarray, axis: int) -> np.ndarray:
+    """In spacings, from solid to solid along the axis. Infinite where either lies beyond the window's margin."""
     mesh = field.mesh
-    speeds = np.abs(mesh.inside(values)[0])
-    curvatures, slopes, level = np.zeros_like(speeds), np.zeros_like(speeds), np.ones(speeds.shape, bool)
-    for across, (axis, step) in enumerate(zip(mesh.axes, mesh.strides, strict=True)):
-        if across != number:
-            down, up = (mesh.inside(np.roll(values, shift) * np.sign(values))[0] for shift in (step, -step))
-            crest = (speeds >= down) & (speeds >= up)
-            curvatures = np.maximum(curvatures, crest * (2 * speeds - down - up) / spacing[axis] ** 2)
-            level &= speeds >= _LEVEL * np.maximum(down, up)
-            slopes = np.maximum(slopes, np.abs(up - down) / (2 * spacing[axis]))
-    curvatures *= level
-    widths = np.sqrt(
-        np.divide(8 * speeds, curvatures, out=np.full(speeds.shape, np.inf), where=curvatures > 0)
-    )
-    return widths, np.maximum(slopes, np.sqrt(2 * speeds * curvatures))
+    lines = openings.reshape(field.window.shape)[:, slice(1, -1) if mesh.dim == 3 else slice(None), 1:-1]
+    lines = np.moveaxis(lines[MARGIN:-MARGIN] if axis else lines, axis, 0)
+    if axis:
+        lines = np.pad(
+            lines, [(MARGIN, MARGIN), (0, 0), (0, 0)], "wrap" if mesh.periodic[axis] else "constant"
+        )
+    count = len(lines) - 2 * MARGIN
+    widths = 2 * lines[MARGIN:-MARGIN]
+    for direction in (-1, 1):
+        is_open = np.ones(widths.shape, bool)
+        for distance in range(1, MARGIN + 1):
+            beside = lines[MARGIN + direction * distance :][:count]
+            is_open &= beside > 0
+            widths += is_open * (2 * beside - 1)  # a face's opening tells how far its node is from the solid
+        widths[is_open] = np.inf
+    return np.moveaxis(widths, 0, axis)

@@ -19,9 +19,12 @@ _MANY_NEIGHBOURS = {3: 16, 2: 4}  # a particle that is only flattened by a narro
 _MOST_SHREDDED = 0.05
 _MOST_MISMATCH = 0.1
 _EASY_SPEED = 0.08  # sites per MCS
-NOT_CONVERGED = "The solver of the flow did not converge, so speeds may be wrong. Lower fluid.grid_spacing, or widen the narrowest gaps."
-# A flow is judged once it should have gone this many sites, and not within fewer MCS than this.
-_JUDGED_DISTANCE, _SHORTEST_JUDGEMENT = 10.0, 100
+NOT_CONVERGED = (
+    "The solver of the flow did not converge, so speeds may be wrong. Lower fluid.grid_spacing, or widen the "
+    "narrowest gaps."
+)
+_JUDGED_DISTANCE = 10.0  # sites that a flow should have gone before it is judged
+_FEWEST_JUDGED, _SETTLING_WINDOWS = 100, 5  # MCS, and velocity windows
 
 
 def causes_of_flow(model: Model) -> str:
@@ -45,10 +48,17 @@ class Health:
     def __init__(self, domain: Domain, graph: ContactGraph) -> None:
         self._domain, self._graph = domain, graph
         self._reported: set[str] = set()
+        self.expect_a_new_flow(0)
         self._totals, self._steps = (
             np.zeros((2, TALLIES)),
             np.zeros(2, int),
         )  # this rank's, since the last judgement
+
+    def expect_a_new_flow(self, step: int) -> None:
+        """Velocities are running means, which take a while to follow a sudden change."""
+        fluid = self._domain.model.fluid
+        assert fluid and fluid.velocity_window
+        self._settled = step + _SETTLING_WINDOWS * fluid.velocity_window
 
     def compare_with_flow(self, step: int, tallies: np.ndarray) -> None:
         """Warn if particles, or free cells, do not move as the flow calls for. Takes one MCS's tallies."""
@@ -58,20 +68,27 @@ class Health:
             return
         totals = np.sum(self._domain.world.allgather(self._totals), axis=0)
         for group, name in enumerate(("fluid's particles", "cells")):
-            (got, wanted, fourth_powers), steps = totals[group], self._steps[group]
-            if wanted == 0 or step <= _SHORTEST_JUDGEMENT:
-                self._totals[group] = self._steps[group] = 0
-            elif (
-                steps >= _SHORTEST_JUDGEMENT
-                and (speed := np.sqrt(fourth_powers / wanted)) * steps >= _JUDGED_DISTANCE
+            (got, wanted, fourth_powers, lost), steps = totals[group], self._steps[group]
+            speed = np.sqrt(fourth_powers / wanted) if wanted else 0.0  # of those that move most
+            if (
+                step > self._settled
+                and speed
+                and (steps < _FEWEST_JUDGED or speed * steps < _JUDGED_DISTANCE)
             ):
-                if abs(got / wanted - 1) > _MOST_MISMATCH:
-                    self._warn(
-                        name,
-                        f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that "
-                        f"Stokes flow calls for, which is about {speed:.2g} sites per MCS. {self._remedy(speed)}",
-                    )
-                self._totals[group] = self._steps[group] = 0
+                continue
+            self._totals[group] = self._steps[group] = 0
+            # A few cells jiggle too much to be judged, unless one has been left behind.
+            if (
+                step > self._settled
+                and speed
+                and abs(got / wanted - 1) > _MOST_MISMATCH
+                and (lost or not group)
+            ):
+                self._warn(
+                    name,
+                    f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that Stokes flow "
+                    f"calls for, which is about {speed:.2g} sites per MCS. {self._remedy(speed)}",
+                )
 
     def require_convergence(self, converged: bool) -> None:
         if not converged:
@@ -91,17 +108,19 @@ class Health:
             causes = causes_of_flow(domain.model)
             self._warn(
                 "shredded",
-                f"At step {step}, {shredded / count:.0%} of the fluid's particles are being shredded into filaments. "
+                f"At step {step}, {shredded / count:.0%} of the fluid's particles are being shredded into "
+                "filaments. "
                 + (f"Lower {causes}, or use a smaller fluid.particle_volume. " if causes else "")
                 + "If you set the fluid's contact energy or lambda_surface, raise them or leave them out.",
             )
 
     def _remedy(self, speed: float) -> str:
         if speed > _EASY_SPEED:
-            return f"Lower {causes_of_flow(self._domain.model) or 'the forces that the script sets'}, until the peak is about 0.1 sites per MCS."
+            causes = causes_of_flow(self._domain.model) or "the forces that the script sets"
+            return f"Lower {causes}, until the peak speed is about 0.1 sites per MCS."
         return (
-            "Something pins them to the lattice: a gap under three particles wide, or contact energies or lambdas "
-            "that are far above the temperature."
+            "Something pins them to the lattice: a gap that is too narrow, or contact energies or "
+            "lambdas that are far above the temperature."
         )
 
     def _warn(self, trouble: str, message: str) -> None:

@@ -66,6 +66,8 @@ class StokesFlow:
 
     def update_forces(self, step: int) -> None:
         """Set the owned bodies' biases for the next sweep."""
+        if self._is_stale:
+            self._health.expect_a_new_flow(step)
         if self._is_stale or (self._cells and step % RENEWAL == 0):
             self._renew()
         self._health.compare_with_flow(step, self._drives.update(self.field.window.nodes, self._velocities))

@@ -84,10 +84,11 @@ def relax(
             apply_links(piece, values[field], sinks[field], links[field], strides, first)
             if weight:
                 for i in range(len(piece)):
-                    piece[i] = here[i] + rate * inverse[i] * (source[i] - piece[i])
+                    stepped = here[i] + rate * inverse[i] * (source[i] - piece[i])
+                    piece[i] = stepped if inverse[i] else np.float32(0)
             else:
                 for i in range(len(piece)):
-                    piece[i] = source[i] - piece[i] if inverse[i] else 0
+                    piece[i] = source[i] - piece[i] if inverse[i] else np.float32(0)
 
 
 @kernel

@@ -12,7 +12,7 @@ from distcpm.jit import inline
 from distcpm.parallel.world import World
 from distcpm.potts.lattice import Triple, Vector
 
-_MARGIN = 3  # planes: one that the slab may reach into, one to interpolate, and one for differences
+MARGIN = 3  # planes: one that the slab may reach into, one to interpolate, and one for differences
 
 
 class Nodes(NamedTuple):
@@ -29,7 +29,7 @@ class Window:
     def __init__(self, mesh: Mesh, spacing: np.ndarray) -> None:
         self._mesh = mesh
         world, bounds = (mesh.world, mesh.bounds) if mesh.shared else (World(), np.array([0, mesh.size[0]]))
-        wanted = [(start - _MARGIN, stop + _MARGIN) for start, stop in pairwise(bounds.tolist())]
+        wanted = [(start - MARGIN, stop + MARGIN) for start, stop in pairwise(bounds.tolist())]
         self._transfer = Transfer(world, bounds, mesh.periodic[0], wanted)
         self.shape = (self._transfer.count, *mesh.shape[1:])
         strides = (self.shape[1] * self.shape[2], self.shape[2] * (mesh.dim == 3), 1)

@@ -7,14 +7,12 @@ import numpy as np
 
 from distcpm.fluid.defaults import energy_scale, lattice_viscosity, particle_width
 from distcpm.fluid.forecast import Forecast
-from distcpm.fluid.health import NOT_CONVERGED, causes_of_flow
+from distcpm.fluid.health import NOT_CONVERGED
 from distcpm.fluid.stretching import MOST_STRESS
 from distcpm.model import Fluid, Layout, Model
 from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
 
-# Shear rate x width ** 2: how far a particle is stretched in the time that it needs to round up again.
-_MOST_STRAIN = {3: 1.0, 2: 2.5}
-_FEWEST_ACROSS = 3.0  # particles or grid spacings, whichever are wider
+_FEWEST_ACROSS = 2.5  # particles or grid spacings, whichever are wider
 _LEAST_PULLED_RADIUS = 1.5  # grid spacings
 _STRESS_PER_SHEAR = 2.5  # in a round cell, over viscosity x shear rate
 _MOST_SITES_SAMPLED = 2**20
@@ -51,18 +49,14 @@ def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list
     assert model.fluid and model.fluid.viscosity
     lines, viscosity = [], model.fluid.viscosity
     if flow.peak_speed:
-        gap = (
-            f"; narrowest stream {flow.gap:.0f} sites, near {list(flow.gap_at)}"
-            if flow.gap < max(model.lattice.shape)
-            else ""
-        )
         lines.append(
-            f"Flow, without mobile cells: peak speed {flow.peak_speed:.3g} sites per MCS; shear rate up to {flow.shear_rate:.2g} per MCS{gap}"
+            f"Flow, without mobile cells: peak speed {flow.peak_speed:.3g} sites per MCS, "
+            f"shear rate up to {flow.shear_rate:.2g} per MCS"
         )
     for name, radius in radii.items():
         lines.append(
             f"Cells of type {name!r} are carried and pulled at viscosity {viscosity:g}. They round up, stick and sort "
-            f"at the lattice's own pace, as at a viscosity of roughly {lattice_viscosity(model, radius):.2g}"
+            f"at the lattice's own pace, as at a viscosity of roughly {_rounded(lattice_viscosity(model, radius))}"
         )
     most = (
         MOST_STRESS * energy_scale(model) / (_STRESS_PER_SHEAR * flow.shear_rate)
@@ -71,25 +65,24 @@ def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list
     )
     if radii and viscosity > most:
         lines.append(
-            f"Where the shear is highest, an adherent cell is stretched no more than at viscosity {most:.2g}"
+            f"Where the shear is highest, an adherent cell is stretched no more than at viscosity {_rounded(most)}"
         )
     return lines
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
     if not flow.converged:
         yield NOT_CONVERGED
-    force, strain = math.hypot(*fluid.force), flow.shear_rate * particle_width(model) ** 2
+    force = math.hypot(*fluid.force)
     if force and flow.peak_speed > FASTEST:
         yield (
             f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites "
             f"per MCS. Above {FASTEST} particles lag and are shredded. Lower fluid.force to "
             f"{force * ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity."
-        )
-    elif flow.peak_speed <= FASTEST and strain > _MOST_STRAIN[model.dim]:
-        yield (
-            f"The shear at the walls may shred particles of volume {fluid.particle_volume:g}. Lower "
-            f"fluid.particle_volume, or lower {causes_of_flow(model)} to {_MOST_STRAIN[model.dim] / strain:.0%} or less."
         )
 
 
@@ -124,5 +117,5 @@ def _on_cells(model: Model, fluid: Fluid, flow: Forecast, radii: dict[str, float
     if fluid.viscosity < felt:
         yield (
             f"fluid.viscosity = {fluid.viscosity:g} is below the lattice's own drag. Flows and forces follow it, but "
-            f"cells that stick, spread or change shape feel a viscosity of roughly {felt:.2g}."
+            f"cells that stick, spread or change shape feel a viscosity of roughly {_rounded(felt)}."
         )

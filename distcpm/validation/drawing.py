@@ -1,6 +1,6 @@
 """What the cases' figures share. Throughout, marks are the simulation and lines the reference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,12 @@ def _error_chart(checks: Sequence[Check]) -> Figure:
     return figure
 
 
-def judge_ratios(title: str, reference: str, ratios: Mapping[str, float], limit: float) -> Outcome:
-    """For a case whose every result is a measured value over the exact one."""
-    checks = [Check(name, ratio - 1, limit, unit="signed %") for name, ratio in ratios.items()]
+def judge_ratios(
+    title: str, reference: str, ratios: Mapping[str, float], limit: float, shown: Collection[str] = ()
+) -> Outcome:
+    """For a case whose every result is a measured value over the exact one. `shown` ones are not judged."""
+    checks = [
+        Check(name, ratio - 1, None if name in shown else limit, unit="signed %")
+        for name, ratio in ratios.items()
+    ]
     return Outcome(title, reference, checks, _error_chart(checks))

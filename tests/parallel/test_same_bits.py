@@ -20,6 +20,16 @@ TISSUE = {
     "contact": {"a": {"a": 1, "b": 2, "medium": 1}, "b": {"b": 0.5, "medium": 1}},
     "cells": [{"shape": "grid", "edge": 4, "types": ["a", "b"], "min": [0, 0, 0], "max": [8, 40, 12]}],
 }
+ADHERENT = distcpm.load_model(
+    "adherent_cell", ["cells[0].center=[60,11]", "fluid.viscosity=2000"]
+).model_dump()
+UNHELD = box(
+    [40, 18, 16],
+    True,
+    fluid={"particle_volume": 27},
+    types={"a": {"force": [1, 0.5, 0]}},
+    cells=[sphere("a", [1, 9, 8], 4.5)],
+)
 MODELS = [
     pytest.param(everything([53, 14, 13], [True, False, True]), id="periodic", marks=many),
     pytest.param(everything([50, 13, 14], [False, False, False]), id="closed", marks=many),
@@ -77,6 +87,36 @@ def test_many_ranks_give_the_bits_of_one(model):
         assert_same_frames(frames[1], one.frame())
         assert_consistent(frames[1])
         assert (frames[0].ids != frames[1].ids).any()
+    world().barrier()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(everything([53, 14, 13], [True, False, True]), id="periodic", marks=many),
+        pytest.param(everything([50, 13, 14], [False, False, False]), id="closed"),
+        pytest.param(everything([67, 30], [True, False]), id="2d"),
+        pytest.param(ADHERENT, id="a cell on a wall, across a rank's border"),
+        pytest.param(UNHELD, id="nothing holds the fluid"),
+    ],
+)
+def test_a_grid_that_is_shared_out_gives_the_bits_of_one_rank_across_a_checkpoint(
+    model, monkeypatch, tmp_path
+):
+    """A grid this small would be solved whole on every rank. Here some ranks get one plane, or none."""
+    monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 30)
+    model, folder = {**model, "potts": {"rounds": 2}}, world().broadcast(tmp_path)
+    shared = simulate(model)
+    assert shared._stepper.stokes.field.mesh.shared
+    shared.run(folder, steps=7)
+    resumed = distcpm.Simulation.resume(folder)
+    resumed.advance(15)
+    frame = resumed.frame()
+    if world().rank == 0:
+        assert_same_frames(frame, simulate(model, 22, _world=World()).frame())
+        moved = distcpm.Simulation.restore(open_checkpoint(folder), _world=World())
+        moved.advance(15)
+        assert_same_frames(frame, moved.frame())
     world().barrier()
 
 

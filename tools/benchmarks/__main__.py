@@ -39,6 +39,18 @@ def speed() -> None:
         )
 
 
+def solver() -> None:
+    """What solving for the flow round moving cells adds to an MCS, and to the memory."""
+    for length, dim in ((64, 3), (100, 3), (200, 3), (200, 2), (1000, 2)):
+        found = measure(workloads.flow_with_cells(length, dim), 20, 200 if length**dim < 500_000 else 30)
+        share = found["shares"]["of which the solver"]
+        print(
+            f"{length}^{dim}: {found['nanoseconds']:.0f} ns per site; the solver adds {share / (1 - share):.0%}"
+        )
+    memory = measure(workloads.flow_with_cells(256, equilibration_steps=8), 0, 11, write=True)["memory"]
+    print(f"peak memory, 256³, one rank: {memory / 256**3:.1f} bytes per site")
+
+
 @cache
 def _rank_times() -> dict[str, np.ndarray]:
     return rank_times(40)
@@ -126,7 +138,7 @@ def large() -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (speed, ranks, size, start, traffic, drift, large)}
+PARTS = {part.__name__: part for part in (speed, solver, ranks, size, start, traffic, drift, large)}
 parser = argparse.ArgumentParser(
     prog="tools/bench",
     epilog="\n".join(f"{name:8} {part.__doc__}" for name, part in PARTS.items()),

@@ -64,7 +64,10 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
 
     if write:
         # Loads all the code, so that what follows is the lattice's memory and not the interpreter's.
-        tiny = distcpm.Simulation(model | {"lattice": model["lattice"] | {"shape": [48, 16, 16]}})
+        cells = [cell | {"center": [8, 8, 8], "radius": 4} for cell in model.get("cells", [])[:1]]
+        tiny = distcpm.Simulation(
+            model | {"lattice": model["lattice"] | {"shape": [48, 16, 16]}, "cells": cells}
+        )
         tiny.advance()
         _write(tiny)
         launched = time.time()

@@ -1,5 +1,6 @@
 """The models that are timed. All are periodic and use the default, parallel, order of updates."""
 
+from itertools import product
 from typing import Any
 
 Model = dict[str, Any]
@@ -57,6 +58,19 @@ def flow(length: int, width: int | None = None, equilibration_steps: int | None 
         },
         "chemicals": {"dye": {"diffusivity": 0.12, "sources": [dye]}},
     }
+
+
+def flow_with_cells(length: int, dim: int = 3, equilibration_steps: int = 20) -> Model:
+    """The same channel, in 3D or 2D, with a round cell in every box of 33 sites. They make the solver work."""
+    model, places = flow(length, equilibration_steps=equilibration_steps), range(16, length - 12, 33)
+    model["lattice"] = {key: value[:dim] for key, value in model["lattice"].items()}
+    model["fluid"] |= {"force": model["fluid"]["force"][:dim], "particle_volume": 64 if dim == 3 else 16}
+    dye = model["chemicals"]["dye"]["sources"][0]
+    dye |= {"min": dye["min"][:dim], "max": dye["max"][:dim]}
+    cells = [
+        {"shape": "sphere", "type": "a", "center": each, "radius": 7} for each in product(places, repeat=dim)
+    ]
+    return model | {"types": {"a": {}}, "cells": cells}
 
 
 def drifting(axis: int, update: str, seed: int) -> Model:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 LIMIT = 0.1
 _INTERVAL = 20
+_BESIDE = "Turning of the particles on it"
 _IN_3D = {
     "steps": 3000,
     "lattice.shape": [56, 48, 32],
@@ -78,7 +79,7 @@ def _spin(sim: "Simulation") -> dict[str, float]:
     exact = -_shear_rate(sim) / 2
     return {
         "Spin": float(np.mean(spins) / exact),
-        "Turning of the particles on it": moments / inertia / _INTERVAL / exact,
+        _BESIDE: moments / inertia / _INTERVAL / exact,
     }
 
 
@@ -102,4 +103,5 @@ def _tumbling(sim: "Simulation") -> dict[str, float]:
 def judge(results: dict[str, dict[str, float]]) -> Outcome:
     ratios = {f"{name}, {run}": ratio for run, found in results.items() for name, ratio in found.items()}
     reference = "Half the shear rate; for a doublet, Jeffery's rate for an ellipse of its mean aspect ratio."
-    return judge_ratios("Cells that turn", reference, ratios, LIMIT)
+    shown = [name for name in ratios if name.startswith(_BESIDE)]
+    return judge_ratios("Cells that turn", reference, ratios, LIMIT, shown)
