@@ -61,9 +61,8 @@ class Simulation:
     @classmethod
     def restore(cls, checkpoint: Checkpoint, *, _world: World | None = None) -> Self:
         simulation = cls.__new__(cls)
-        simulation._prepare(
-            with_grid(checkpoint.model), _world or world(), checkpoint.scalars.get("resistance")
-        )
+        model = with_grid(checkpoint.model, (checkpoint.scalars.get("flow") or {}).get("spacing"))
+        simulation._prepare(model, _world or world(), checkpoint.scalars.get("resistance"))
         simulation.observations = saving.restore(simulation._stepper, checkpoint)
         simulation.folder = checkpoint.folder
         return simulation

@@ -1,7 +1,8 @@
 """The drive: a pressure b . n on each body's surface, where n is the normal and b the body's bias.
 
-fluid/drive.py sets the bias, so that the body keeps up with the flow. A force on the centre would have a lever,
-and tear a long body. This pressure moves a boundary at the same speed, whatever the body's size or shape.
+fluid/drive.py sets the bias, so that the body keeps up with the flow. A force on the centre would have a
+lever, and tear a long body. This pressure moves a boundary at the same speed, whatever the body's size or
+shape.
 """
 
 from typing import Any, NamedTuple

@@ -1,8 +1,8 @@
 """How a large cell feels a term lambda (x - target)^2 while it is swept in layers.
 
-Layers that are swept at once do not see each other's changes. If each made up the whole of a long cell's error,
-they would overshoot together, and the cell would boil. And a stiff volume lets the front of a cell advance only as
-its back, in another layer, retreats, which all but pins a large cell.
+Layers that are swept at once do not see each other's changes. If each made up the whole of a long cell's
+error, they would overshoot together, and the cell would boil. And a stiff volume lets the front of a cell
+advance only as its back, in another layer, retreats, which all but pins a large cell.
 
 So such a cell feels a softer lambda, and the rest of its pressure as a running mean. Its mean is that of the
 true term, and it fluctuates by a small part of one layer of sites.

@@ -3,18 +3,15 @@
 import numpy as np
 
 from distcpm.cells.columns import start_columns
+from distcpm.engine.saved_flow import flow_readers, read_flow
 from distcpm.engine.start import fill_slab
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, plane_reader
-from distcpm.fluid.field import FlowField
-from distcpm.grid.mesh import middle_sites
 from distcpm.output.checkpoint import Checkpoint
-from distcpm.output.records import PlaneReader, SavedState
+from distcpm.output.records import ChosenRows, SavedState
 from distcpm.parallel import census
-from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import BODY
 
-_PLANES_AT_ONCE = 4
 _CORE = [name for name in BODY.names or () if name != "owner"]
 
 
@@ -22,16 +19,13 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
     """This rank's share of a checkpoint."""
     domain, bodies = stepper.domain, stepper.domain.bodies
     columns = {name: bodies.column(name) for name in (*_CORE, *(column.name for column in bodies.columns))}
-    rows = np.empty(len(domain.owned), [(name, data.dtype, data.shape[1:]) for name, data in columns.items()])
-    for name, data in columns.items():
-        rows[name] = data[domain.owned]
     return SavedState(
         step=stepper.step,
         start=domain.lattice.start,
         stop=domain.lattice.stop,
         labels=plane_reader(domain, bodies.rows["id"].copy()),
-        rows=rows,
-        fields=_flow_readers(domain, stepper.stokes.field) if stepper.stokes else {},
+        rows=ChosenRows(columns, domain.owned),
+        fields=flow_readers(domain, stepper.stokes.field) if stepper.stokes else {},
         scalars={
             "last_id": stepper.last_id,
             "resistance": stepper.resistance,
@@ -59,7 +53,7 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     if any(column.counted for column in missing):
         census.recount(domain)
     if stepper.stokes and scalars.get("flow"):
-        _read_flow(domain, stepper.stokes.field, checkpoint)
+        read_flow(domain, stepper.stokes.field, checkpoint)
         stepper.stokes.restore(scalars["flow"])
     elif stepper.stokes:
         stepper.stokes.start()
@@ -70,35 +64,3 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     return {
         name: [(step, value) for step, value in series] for name, series in scalars["observations"].items()
     }
-
-
-def _flow_readers(domain: Domain, field: FlowField) -> dict[str, PlaneReader]:
-    """The grid's solution is saved like a lattice, with each value at the site in the middle of its grid cell."""
-    size, (a, b, c) = domain.lattice.size, _middles(domain, field)
-
-    def reader(values: np.ndarray) -> PlaneReader:
-        def read(start: int, stop: int) -> np.ndarray:
-            block, chosen = np.zeros((stop - start, *size[1:]), np.float32), (a >= start) & (a < stop)
-            block[np.ix_(a[chosen] - start, b, c)] = values[chosen]
-            return domain.axes.block_outward(block)
-
-        return read
-
-    return {
-        f"flow_{number}": reader(values) for number, values in enumerate(field.mesh.inside(field.solution))
-    }
-
-
-def _read_flow(domain: Domain, field: FlowField, checkpoint: Checkpoint) -> None:
-    a, b, c = _middles(domain, field)
-    for number, values in enumerate(field.mesh.inside(field.solution)):
-        for first in range(0, len(a), _PLANES_AT_ONCE):
-            planes = a[first : first + _PLANES_AT_ONCE]
-            block = domain.axes.block_inward(checkpoint.field(f"flow_{number}", planes[0], planes[-1] + 1))
-            values[first : first + _PLANES_AT_ONCE] = block[np.ix_(planes - planes[0], b, c)]
-
-
-def _middles(domain: Domain, field: FlowField) -> list[np.ndarray]:
-    """Along each axis, the sites at the middles of this rank's grid cells."""
-    a, b, c = map(middle_sites, domain.lattice.size, field.mesh.size)
-    return [a[field.mesh.start : field.mesh.stop], b, c]

@@ -58,10 +58,10 @@ def fluid_defaults(model: Model) -> FluidDefaults:
 
 
 def grid_spacing(model: Model) -> float:
-    """0.7 of a particle's width, at which interpolating smooths the flow as much as a particle's own size does.
+    """0.7 of a particle's width: interpolating then smooths the flow as much as a particle's own size does.
 
-    Large particles in 3D get a finer grid, which costs little beside them. A large lattice gets a coarser one,
-    up to a particle's width, so that the solver takes less memory than the particles.
+    Large particles in 3D get a finer grid, which costs little beside them. A large lattice gets a coarser
+    one, up to a particle's width, so that the solver takes less memory than the particles.
     """
     width = particle_width(model)
     usual = min(0.7 * width, _FINE_SPACING if model.dim == 3 else math.inf)

@@ -1,11 +1,11 @@
 """The bias that makes each body keep up with the flow.
 
-A body moves only by Potts copies, against the lattice's drag and the foam's own stresses. Its bias is what would
-give it the flow's velocity, plus a spring on its lag: the distance by which it has fallen behind. The spring
-makes its mean velocity right, however slow the flow and whatever the drag really is.
+A body moves only by Potts copies, against the lattice's drag and the foam's own stresses. Its bias is what
+would give it the flow's velocity, plus a spring on its lag: the distance by which it has fallen behind. The
+spring makes its mean velocity right, however slow the flow and whatever the drag really is.
 
-Left at that, the springs would also hold every body in its place among its neighbours. So bodies that slide past
-each other share their lags, and so do cells that press on each other. Sharing loses none of the total.
+Left at that, the springs would also hold every body in its place among its neighbours. So bodies that slide
+past each other share their lags, and so do cells that press on each other. Sharing loses none of the total.
 """
 
 import math
@@ -66,7 +66,8 @@ class Drives:
         self._delay = model.fluid.velocity_window - 1
         links = links_per_area(model.dim, model.potts.surface_order)
         self._round_surface = links * _ROUND_AREA[model.dim]
-        # Rates of sharing: by the particles' relative speed, and by the cells' part of their surface in contact.
+        # Rates of sharing: by the particles' relative speed, and by the cells' part of their surface in
+        # contact.
         self._rates = (
             _SHARED_PER_WIDTH / particle_width(model),
             links / 2,
@@ -75,8 +76,8 @@ class Drives:
     def update(self, nodes: Nodes, velocities: np.ndarray) -> np.ndarray:
         """Set the owned bodies' biases, from the window's velocities.
 
-        Returns, for particles and then for free cells, the sums of velocity . flow, flow^2 and flow^4, and how
-        many are at the longest lag. Their last bits depend on the ranks, so they serve only for warnings.
+        Returns, for particles and then for free cells, the sums of velocity . flow, flow^2 and flow^4, and
+        how many are at the longest lag. Their last bits depend on the ranks, so they serve only for warnings.
         """
         domain, graph, table = self._domain, self._graph, self._domain.bodies.table
         columns = table["flow"], table["lag"], table["slip"], table["bias"]

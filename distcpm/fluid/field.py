@@ -15,8 +15,8 @@ from distcpm.parallel.world import World
 from distcpm.potts.axes import Axes
 
 _FASTEST = 1e6  # force / viscosity: keeps float32 finite in a model that is absurd anyway
-# With nothing to hold it, a Stokes fluid would speed up for ever. It gets the mean speed that it would have in a
-# gel of this permeability, in particle widths squared.
+# With nothing to hold it, a Stokes fluid would speed up for ever. It gets the mean speed that it would have
+# in a gel of this permeability, in particle widths squared.
 _FREE_PERMEABILITY = 0.85
 
 

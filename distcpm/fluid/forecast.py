@@ -70,7 +70,7 @@ def survey(field: FlowField, converged: bool, stride: int = 1) -> Forecast:
 
 
 def _widths(field: FlowField, openings: np.ndarray, axis: int) -> np.ndarray:
-    """In spacings, from solid to solid along the axis. Infinite where either lies beyond the window's margin."""
+    """In spacings, from solid to solid along the axis. Infinite if either is beyond the window's margin."""
     mesh = field.mesh
     lines = openings.reshape(field.window.shape)[:, slice(1, -1) if mesh.dim == 3 else slice(None), 1:-1]
     lines = np.moveaxis(lines[MARGIN:-MARGIN] if axis else lines, axis, 0)

@@ -148,7 +148,7 @@ def _sum_squares(
 
 @inline
 def _overlap(nodes: Nodes, coordinate: int, axis: int, on_faces: int) -> tuple[int, float, float]:
-    """Along one axis a site lies in one node's box or two. The lower node, the upper's share, and the way to it."""
+    """On one axis a site lies in up to two nodes' boxes: the lower, the upper's share, and the way to it."""
     step, along = node_below(nodes, coordinate + 0.5, axis, on_faces >> axis & 1 != 0)
     share = min(max((along - 0.5) / nodes.density[axis] + 0.5, 0.0), 1.0) if nodes.strides[axis] else 0.0
     return step, share, along

@@ -50,7 +50,9 @@ class StokesFlow:
 
     def notes(self) -> dict[str, Any]:
         """What a checkpoint needs beside the field's `solution`."""
-        return {"stale": self._is_stale, "drift": self.field.drift.tolist()}
+        fluid = self._domain.model.fluid
+        assert fluid
+        return {"stale": self._is_stale, "drift": self.field.drift.tolist(), "spacing": fluid.grid_spacing}
 
     def restore(self, notes: dict[str, Any]) -> None:
         """After the field's `solution` has been filled in."""
@@ -103,13 +105,16 @@ class StokesFlow:
             return
         cells = ImmersedCells(self._domain, field.window)
         field.solver.set_stiffness(cells.stiffness())
-        stiffness = field.window.fetch(field.solver.stiffness)
-        pushes = None if forces is None else cells.spread(forces[cells.slots], 1 + stiffness[0])
+        pushes = None
+        if forces is not None:
+            pushes = cells.spread(forces[cells.slots], 1 + field.window.fetch(field.solver.stiffness[:1])[0])
+        del self._velocities, forces  # the solver's own arrays make this the peak of memory
         if in_full:
             self._health.require_convergence(field.solve(pushes))
         else:
             field.follow(pushes)
         self._share_velocities()
+        stiffness = field.window.fetch(field.solver.stiffness)
         self._cells.carry(cells, field.window.nodes, self._velocities, stiffness)
 
     def _forces_on_cells(self) -> np.ndarray | None:

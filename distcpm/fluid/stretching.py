@@ -77,7 +77,7 @@ class Stretching:
     ) -> np.ndarray:
         """The stress that keeps a lone cell from yielding to the particles that shear past it.
 
-        They are a foam, whose own stress a real fluid lacks. It is cancelled by how far the cell has given way.
+        They are a foam, with a stress that a real fluid lacks. The brace grows as the cell gives way to it.
         """
         table, contacts = self._domain.bodies.table, self._dry_contacts()
         lone = ~np.isin(slots, np.append(contacts["first"], contacts["second"]))[:, None]

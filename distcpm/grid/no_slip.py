@@ -41,9 +41,10 @@ class NoSlip:
                 links[number, axis, nodes] = values
 
     def add_pulls(self, sources: np.ndarray) -> None:
-        """Add the forces by which sliding solids pull the fluid along, and the flow in the film that they drag.
+        """Add the forces by which sliding solids pull the fluid, and the flow in the film that they drag.
 
-        That film fills the part of a face that is not open. Where it ends, as at a lid's corner, it must turn.
+        That film fills the part of a face that is not open. Where it ends, as at a lid's corner, it must
+        turn.
         """
         for number, (nodes, values) in enumerate(self._pulls):
             sources[number, nodes] += values

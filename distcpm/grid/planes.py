@@ -9,7 +9,7 @@ from distcpm.potts.spans import Planes
 
 
 class Transfer:
-    """Arrays are indexed [field, plane, ...]. Every rank works out the whole plan, so it needs no messages."""
+    """Arrays are indexed [field, plane, ...]. Each rank works out the plan, with no messages."""
 
     def __init__(self, world: World, bounds: np.ndarray, periodic: bool, wanted: Sequence[Planes]) -> None:
         """Rank r owns the planes from bounds[r] up to bounds[r + 1], and wants the unwrapped range wanted[r].

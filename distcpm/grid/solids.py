@@ -40,7 +40,7 @@ def sites_wanted(length: int, cells: int, start: int, stop: int) -> tuple[int, i
 
 
 def padded(planes: np.ndarray, mesh: Mesh, size: tuple[int, ...], edges: np.ndarray) -> np.ndarray:
-    """The labels of `Solids`, from whole planes of the lattice. edges[axis] labels what is beyond a closed one."""
+    """The labels of `Solids`, from whole planes. edges[axis] labels what lies beyond a closed axis's ends."""
     for axis in mesh.axes[::-1]:
         sites = _sites(mesh, size, axis)
         planes = planes.take(sites % size[axis], axis) if axis else planes
@@ -109,7 +109,7 @@ def _distances(
     places: tuple[np.ndarray, np.ndarray],
     spacing: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Along lines that hold a value for each site: from each node to the next solid, and that solid's speed."""
+    """Along lines with a value for each site: from each node to the next solid, and that solid's speed."""
     shares, (below, rest) = np.moveaxis(shares, axis, -1), places
     distances = np.full((2, *shares.shape[:-1], len(below)), np.inf, np.float32)
     speeds = np.zeros_like(distances)

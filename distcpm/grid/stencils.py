@@ -127,7 +127,7 @@ def move_between(
 def plane_products(
     left: np.ndarray, right: np.ndarray, box: np.ndarray, lanes: np.ndarray, out: np.ndarray
 ) -> None:
-    """Each own plane's scalar product. Separate `lanes` let the sum be vectorised without changing its order."""
+    """Each own plane's scalar product. Separate `lanes` let the sum be vectorised in a fixed order."""
     size = box[1] * box[2]
     width = min(len(lanes), size // 8 + 1)
     for plane in range(len(out)):

@@ -21,7 +21,7 @@ _FAINT = 0.01  # of the slowest wave's resistance: a sink that only fixes what t
 _TOLERANCE, _FOLLOWING_TOLERANCE = 1e-4, 2e-2  # the residual over the flow's size
 _ROUNDING = 1e-6  # of the pressures and forces: no smaller residual can be told from float32's errors
 _STUCK = 10  # times its goal: a residual that stops falling below this has met those errors
-_BRIEFLY, _RESTART, _MOST_ITERATIONS = 12, 200, 3000  # a restart clears the errors of MINRES's own count
+_BRIEFLY, _RESTART, _MOST_ITERATIONS = 8, 200, 3000  # a restart clears the errors of MINRES's own count
 
 
 class Stokes:
@@ -38,7 +38,7 @@ class Stokes:
         self._multigrid.prepare()
 
     def set_stiffness(self, stiffness: np.ndarray) -> None:
-        """It is left out where it would reach a solid, so a stiff body slides along that on a film. Collective."""
+        """It is left out where it would reach a solid, so a stiff body slides there on a film. Collective."""
         mesh, links = self.mesh, self._multigrid.links
         self._write_plain_fluid()
         # A link along a component's own axis passes through the middle of the grid cell before its node.
@@ -80,7 +80,7 @@ class Stokes:
         improve(self, solution, self._residuals(solution, forces), effort)
 
     def is_at_rest(self, solution: np.ndarray, forces: np.ndarray) -> bool:
-        """Whether pressure bears all the forces, so that the velocities are only rounding errors. Collective."""
+        """Whether pressure bears all the forces, and the velocities are only rounding errors. Collective."""
         size, floor = self._sizes(solution, forces)
         return size <= _STUCK * floor
 

@@ -56,14 +56,33 @@ class Snapshot:
         }
 
 
+class ChosenRows:
+    """Some rows of columns, as records. They are made a slice at a time, which spares a whole copy."""
+
+    def __init__(self, columns: dict[str, np.ndarray], chosen: np.ndarray) -> None:
+        self._columns, self._chosen = columns, chosen
+        self.dtype = np.dtype([(name, values.dtype, values.shape[1:]) for name, values in columns.items()])
+        self.shape = (len(chosen),)
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        chosen = self._chosen[part]
+        records = np.empty(len(chosen), self.dtype)
+        for name, values in self._columns.items():
+            records[name] = values[chosen]
+        return records
+
+
+Rows = np.ndarray | ChosenRows
+
+
 @dataclass(frozen=True)
 class SavedState:
-    """One rank's share of a checkpoint."""
+    """One rank's share of a checkpoint, valid until the next step."""
 
     step: int
     start: int
     stop: int
     labels: PlaneReader  # int32
-    rows: np.ndarray  # structured, with sub-array fields; the rows that this rank owns
+    rows: Rows  # structured, with sub-array fields; the rows that this rank owns
     scalars: dict[str, Any]  # fit for JSON (with integers of any size); the same on every rank
     fields: dict[str, PlaneReader] = field(default_factory=dict)  # float32 on the lattice, by name

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distcpm.output.header import Array
-from distcpm.output.records import PlaneReader
+from distcpm.output.records import PlaneReader, Rows
 from distcpm.parallel.world import World
 
 _BLOCK_BYTES = 8 * 2**20
@@ -53,12 +53,12 @@ def divide(
     slab_axis: int,
     planes: tuple[int, int],
     lattices: Mapping[str, tuple[type, PlaneReader]],
-    table: Mapping[str, np.ndarray],
+    table: Mapping[str, Rows],
     world: World,
 ) -> Shares:
     """Collective. The rows of the ranks follow one another in the whole table."""
     start, stop = int(planes[0]), int(planes[1])
-    sizes = world.allgather((stop - start, len(next(iter(table.values())))))
+    sizes = world.allgather((stop - start, next(iter(table.values())).shape[0]))
     counts = [count for _, count in sizes]
     rows = sum(counts[: world.rank]), sum(counts[: world.rank + 1])
     stored_shape, axis = tuple(shape)[::-1], len(shape) - 1 - slab_axis
@@ -69,7 +69,7 @@ def divide(
         items.append(Share(array, start, stop, chunks, chunks[axis], _transposing(reader)))
     for name, values in table.items():
         array = Array(name, values.dtype, (sum(counts), *values.shape[1:]), 0)
-        length = max(1, _TABLE_CHUNK_BYTES // max(1, values.itemsize * prod(values.shape[1:])))
+        length = max(1, _TABLE_CHUNK_BYTES // max(1, values.dtype.itemsize * prod(values.shape[1:])))
         chunks = (length, *values.shape[1:])
         items.append(Share(array, *rows, chunks, 4 * length, _offset(values, rows[0])))
     return Shares((start, stop), rows, items)
@@ -88,5 +88,5 @@ def _transposing(reader: PlaneReader) -> PlaneReader:
     return lambda start, stop: reader(start, stop).T
 
 
-def _offset(values: np.ndarray, first_row: int) -> Callable[[int, int], np.ndarray]:
+def _offset(values: Rows, first_row: int) -> Callable[[int, int], np.ndarray]:
     return lambda start, stop: values[start - first_row : stop - first_row]

@@ -26,12 +26,12 @@ def resolve(model: Model) -> Model:
     return with_grid(model.model_copy(update=changes))
 
 
-def with_grid(model: Model) -> Model:
-    """With a spacing for the flow's grid, which the model of a checkpoint in format 1 lacks."""
+def with_grid(model: Model, spacing: float | None = None) -> Model:
+    """With a spacing for the flow's grid, which the model of a run begun in format 1 lacks."""
     if not (model.fluid and model.fluid.viscosity) or model.fluid.grid_spacing:
         return model
     return model.model_copy(
-        update={"fluid": model.fluid.model_copy(update={"grid_spacing": grid_spacing(model)})}
+        update={"fluid": model.fluid.model_copy(update={"grid_spacing": spacing or grid_spacing(model)})}
     )
 
 

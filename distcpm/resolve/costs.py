@@ -16,6 +16,7 @@ MOST_SUBSTEPS = 10_000
 MOST_BODIES_PER_RANK = 15_000_000
 _INTERPRETER_BYTES = 250e6
 _BYTES_PER_SITE, _BYTES_PER_PARTICLE, _BYTES_PER_CELL, _BYTES_PER_CONCENTRATION = 5, 1000, 800, 48
+_BYTES_PER_NODE = 400  # of the flow's grid
 # The most open particle's summed conductance, over width ** (dim - 2), with a margin for staying positive.
 _OPENNESS = {"conservative": {2: 6.0, 3: 9.0}, "paper": {2: 9.0, 3: 22.0}}
 
@@ -43,10 +44,12 @@ def estimate(model: Model, ranks: int) -> Estimate:
     cells = max(
         (reached / entry.edge**model.dim for entry in model.cells if isinstance(entry, CellGrid)), default=0
     )
+    spacing = model.fluid and model.fluid.viscosity and model.fluid.grid_spacing
     per_rank = (
         _BYTES_PER_SITE * plane * (thickness + 2 * layers.halo)
         + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
         + cells * _BYTES_PER_CELL
+        + (reached / spacing**model.dim * _BYTES_PER_NODE if spacing else 0)
     )
     return Estimate(
         bytes_per_rank=int(_INTERPRETER_BYTES + per_rank),

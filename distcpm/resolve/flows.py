@@ -40,7 +40,7 @@ def advice_on_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> lis
     return [
         *_on_speeds(model, model.fluid, flow),
         *_on_gaps(model, model.fluid, flow),
-        *_on_cells(model, model.fluid, flow, radii),
+        *_on_cells(model, model.fluid, radii),
     ]
 
 
@@ -55,17 +55,14 @@ def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list
         )
     for name, radius in radii.items():
         lines.append(
-            f"Cells of type {name!r} are carried and pulled at viscosity {viscosity:g}. They round up, stick and sort "
-            f"at the lattice's own pace, as at a viscosity of roughly {_rounded(lattice_viscosity(model, radius))}"
+            f"Cells of type {name!r} are carried and pulled at viscosity {viscosity:g}. They round up, stick "
+            f"and sort at the lattice's own pace, as at roughly {_rounded(lattice_viscosity(model, radius))}"
         )
-    most = (
-        MOST_STRESS * energy_scale(model) / (_STRESS_PER_SHEAR * flow.shear_rate)
-        if flow.shear_rate
-        else math.inf
-    )
-    if radii and viscosity > most:
+    most = MOST_STRESS * energy_scale(model) / _STRESS_PER_SHEAR
+    if radii and viscosity * flow.shear_rate > most:
         lines.append(
-            f"Where the shear is highest, an adherent cell is stretched no more than at viscosity {_rounded(most)}"
+            "Where the shear is highest, an adherent cell is stretched no more than at viscosity "
+            + _rounded(most / flow.shear_rate)
         )
     return lines
 
@@ -89,33 +86,33 @@ def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
 def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
     if any(fluid.force) and not flow.peak_speed:
         yield (
-            "Nothing will flow: no path through the fluid goes round the lattice along fluid.force, so pressure "
-            f"bears all of it. A path needs a periodic axis, openings in the walls that meet across its ends, and a width of {flow.resolution:.0f} sites "
-            "or more."
+            "Nothing will flow: no path through the fluid goes round the lattice along fluid.force, so "
+            "pressure bears all of it. A path needs a periodic axis, openings in the walls that meet across "
+            f"its ends, and a width of {flow.resolution:.0f} sites or more."
         )
     coarsest = max(particle_width(model), fluid.grid_spacing or 0)
-    if flow.gap < _FEWEST_ACROSS * coarsest:
+    if flow.gap < (narrowest := _FEWEST_ACROSS * coarsest):
         key = "fluid.particle_volume" if coarsest == particle_width(model) else "fluid.grid_spacing"
         yield (
             f"The flow passes a gap of about {flow.gap:.0f} sites near {list(flow.gap_at)}. In one under "
-            f"{_FEWEST_ACROSS * coarsest:.0f} sites its speed may be off by over 5%. Lower {key}, or widen the gap."
+            f"{narrowest:.0f} sites its speed may be off by over 5%. Lower {key}, or widen the gap."
         )
 
 
-def _on_cells(model: Model, fluid: Fluid, flow: Forecast, radii: dict[str, float]) -> Iterator[str]:
+def _on_cells(model: Model, fluid: Fluid, radii: dict[str, float]) -> Iterator[str]:
     assert fluid.viscosity and fluid.grid_spacing
     for name, radius in radii.items():
         cell = model.types[name]
-        if (
-            any(cell.force) or any(cell.chemotaxis.values())
-        ) and radius < _LEAST_PULLED_RADIUS * fluid.grid_spacing:
+        is_pulled = any(cell.force) or any(cell.chemotaxis.values())
+        if is_pulled and radius < _LEAST_PULLED_RADIUS * fluid.grid_spacing:
             yield (
-                f"Cells of type {name!r}, of radius {radius:.1f}, are too small for the grid on which the flow is solved: their speed under "
-                f"a force may be off by over 10%. Set fluid.grid_spacing to {max(radius / 2, 1):.2g} or less."
+                f"Cells of type {name!r}, of radius {radius:.1f}, are too small for the grid on which the "
+                "flow is solved: their speed under a force may be off by over 10%. Set fluid.grid_spacing "
+                f"to {max(radius / 2, 1):.2g} or less."
             )
     felt = max((lattice_viscosity(model, radius) for radius in radii.values()), default=0)
     if fluid.viscosity < felt:
         yield (
-            f"fluid.viscosity = {fluid.viscosity:g} is below the lattice's own drag. Flows and forces follow it, but "
-            f"cells that stick, spread or change shape feel a viscosity of roughly {_rounded(felt)}."
+            f"fluid.viscosity = {fluid.viscosity:g} is below the lattice's own drag. Flows and forces follow "
+            f"it, but cells that stick, spread or change shape feel a viscosity of roughly {_rounded(felt)}."
         )

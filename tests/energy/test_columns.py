@@ -43,9 +43,13 @@ def test_any_columns_survive_a_new_layout_and_a_journey_in_parcels(descriptions,
 @pytest.mark.parametrize(
     ("changes", "terms", "columns"),
     [
-        ({}, "volume", "target_volume parent"),
-        ({"contact": {"a": {"a": 1}}}, "contact volume", "target_volume parent"),
-        ({"types": {"a": {"force": [1, 0]}}}, "volume force", "target_volume force own_force parent"),
+        ({}, "volume", "target_volume mean_pressure parent"),
+        ({"contact": {"a": {"a": 1}}}, "contact volume", "target_volume mean_pressure parent"),
+        (
+            {"types": {"a": {"force": [1, 0]}}},
+            "volume force",
+            "target_volume mean_pressure force own_force parent",
+        ),
     ],
 )
 def test_a_model_has_only_the_terms_and_columns_that_it_uses(changes, terms, columns):

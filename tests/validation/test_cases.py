@@ -9,16 +9,23 @@ from scipy.linalg import eigh_tridiagonal
 from distcpm.model import load_model
 from distcpm.validation.cases import (
     absorbing,
+    arrays,
+    cavity,
+    clusters,
     couette,
     cylinder,
     diffusivity,
     moving_source,
     obstacle,
     poiseuille,
+    pulled_sphere,
     reflecting,
+    rotation,
+    slow_flows,
     taylor_aris,
     viscosity,
     wandering,
+    wide_ducts,
 )
 from distcpm.validation.references.diffusion import gaussian, held_plane, pulses_in_box
 from distcpm.validation.runs import pulses
@@ -30,6 +37,28 @@ from distcpm.validation.runs.tube import TubeRun
 
 def misses(case, results):
     return [check.label for check in case.judge(results).checks if check.missed]
+
+
+@pytest.mark.parametrize(
+    ("case", "within", "beyond"),
+    [(arrays, 1.04, 0.94), (cavity, 0.96, 0.83), (clusters, 1.04, 0.7), (pulled_sphere, 1.06, 1.09)],
+)
+def test_the_cases_of_ratios(case, within, beyond):
+    assert misses(case, {"near": within, "far": beyond, "broken": np.nan}) == ["far", "broken"]
+
+
+def test_rotation():
+    assert misses(rotation, {"free": {"Spin": 0.95}, "stuck": {"Spin": 0.0}}) == ["Spin, stuck"]
+
+
+@pytest.mark.parametrize("case", [wide_ducts, slow_flows])
+@pytest.mark.parametrize(("share", "missed"), [(1, 0), (0.86, 2)])
+def test_wide_and_slow_ducts(case, share, missed):
+    setting, run = next(iter(case.experiments(True).items()))
+    assert (
+        len(misses(case, {setting: duct_tracks(run.model, lambda p: share * setting.peak_speed * p)}))
+        == missed
+    )
 
 
 def duct_tracks(model, speed_of):

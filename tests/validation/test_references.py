@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_banded
 
 from distcpm.validation.measures import l2_error
-from distcpm.validation.references.cylinder import flow_past_cylinder
+from distcpm.validation.references.cavity import flow_in_cavity
+from distcpm.validation.references.cylinder import drag_in_array, flow_past_cylinder, speed_of_free_cylinder
 from distcpm.validation.references.diffusion import (
     emitted_plume,
     held_plane,
     pulse_between_walls,
     pulses_in_box,
 )
+from distcpm.validation.references.drags import CYLINDER_ARRAYS, SPHERE_ARRAYS, drag_in_tube
 from distcpm.validation.references.ducts import Duct, taylor_aris
 from distcpm.validation.references.obstacle import pulses_around_obstacle
 from distcpm.validation.runs.particles import site_centres
@@ -93,3 +95,31 @@ def test_the_cylinder_has_the_known_drag_and_keeps_the_flux():
     assert drag / far[:, 0].mean() == pytest.approx(132.36, rel=0.01)
     assert aft[:, 0].mean() == pytest.approx(far[:, 0].mean(), rel=0.005)
     assert fore[160, 1] > 0 > aft[160, 1]  # above the middle, it rises over the cylinder and comes down
+
+
+@pytest.mark.parametrize("fraction", CYLINDER_ARRAYS)
+def test_the_published_drag_on_cylinders_is_that_of_finite_elements(fraction):
+    assert drag_in_array(fraction) == pytest.approx(CYLINDER_ARRAYS[fraction], rel=0.005)
+
+
+@pytest.mark.parametrize("c", [0.027, 0.125])
+def test_the_published_drag_on_spheres_follows_the_dilute_series(c):
+    series = 1 - 1.7601 * c ** (1 / 3) + c - 1.5593 * c**2 + 3.9799 * c ** (8 / 3) - 3.0734 * c ** (10 / 3)
+    assert SPHERE_ARRAYS[c] == pytest.approx(1 / series, rel=0.005)
+
+
+@pytest.mark.parametrize("x", [0.1, 0.3, 0.4])
+def test_the_drag_in_a_tube_follows_bohlins_series(x):
+    series = 1 - 2.10444 * x + 2.08877 * x**3 - 0.94813 * x**5 - 1.372 * x**6 + 3.87 * x**8 - 4.19 * x**10
+    assert drag_in_tube(x) == pytest.approx(1 / series, rel=0.005)
+
+
+def test_a_small_free_cylinder_follows_faxens_law():
+    assert speed_of_free_cylinder(4, 2, 0.1) == pytest.approx((1 - 0.1**2 / 2) / 2, rel=0.001)
+
+
+def test_the_cavitys_return_flow_is_the_known_one_and_carries_what_the_lid_drags():
+    heights = (np.arange(400) + 0.5) / 400
+    along = flow_in_cavity(np.stack([0.5 + 0 * heights, heights], axis=1))[:, 0]
+    assert along.min() == pytest.approx(-0.2077, rel=0.005)
+    assert abs(along.mean()) < 2e-4

@@ -45,7 +45,7 @@ def solver() -> None:
         found = measure(workloads.flow_with_cells(length, dim), 20, 200 if length**dim < 500_000 else 30)
         share = found["shares"]["of which the solver"]
         print(
-            f"{length}^{dim}: {found['nanoseconds']:.0f} ns per site; the solver adds {share / (1 - share):.0%}"
+            f"{length}^{dim}: {found['nanoseconds']:.0f} ns per site; solving adds {share / (1 - share):.0%}"
         )
     memory = measure(workloads.flow_with_cells(256, equilibration_steps=8), 0, 11, write=True)["memory"]
     print(f"peak memory, 256³, one rank: {memory / 256**3:.1f} bytes per site")

@@ -61,7 +61,7 @@ def flow(length: int, width: int | None = None, equilibration_steps: int | None 
 
 
 def flow_with_cells(length: int, dim: int = 3, equilibration_steps: int = 20) -> Model:
-    """The same channel, in 3D or 2D, with a round cell in every box of 33 sites. They make the solver work."""
+    """The same channel, in 3D or 2D, with a round cell every 33 sites. They make the solver work."""
     model, places = flow(length, equilibration_steps=equilibration_steps), range(16, length - 12, 33)
     model["lattice"] = {key: value[:dim] for key, value in model["lattice"].items()}
     model["fluid"] |= {"force": model["fluid"]["force"][:dim], "particle_volume": 64 if dim == 3 else 16}

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from distcpm.simulation import Simulation
 
 LIMIT = 0.05
+_BODIES = {2: "cylinders", 3: "spheres"}
 _PERIODS = {2: 128, 3: 48}
 _VOLUMES = {2: 16, 3: 27}
 _SPEEDS = {"fast": (0.05, 900), "slow": (0.005, 2400)}  # the mean in the narrowest section, and the MCS
@@ -30,9 +31,7 @@ def experiments(quick: bool) -> dict[str, Experiment]:
     ]
     chosen = [(3, 0.125, "fast"), (2, 0.3, "slow")] if quick else every
     return {
-        f"Flow through {'spheres' if dim == 3 else 'cylinders'}, solid fraction {fraction}, {pace}": _experiment(
-            dim, fraction, pace
-        )
+        f"Flow through {_BODIES[dim]}, solid fraction {fraction}, {pace}": _experiment(dim, fraction, pace)
         for dim, fraction, pace in chosen
     }
 

@@ -101,7 +101,7 @@ def _measure(sim: "Simulation", cluster: Cluster) -> float:
 
 def judge(results: dict[str, float]) -> Outcome:
     reference = (
-        "The walls' own speed; or that of a free, solid, round body of the cluster's volume on the duct's axis, "
-        "by Faxén's law in a tube and by finite elements in a channel."
+        "The walls' own speed; or that of a free, solid, round body of the cluster's volume on the duct's "
+        "axis, by Faxén's law in a tube and by finite elements in a channel."
     )
     return judge_ratios("Clusters of cells", reference, results, LIMIT)

@@ -1,0 +1,42 @@
+"""The grid's solution in a checkpoint: a lattice with each value at the middle site of its grid cell."""
+
+import numpy as np
+
+from distcpm.fluid.field import FlowField
+from distcpm.grid.mesh import middle_sites
+from distcpm.output.checkpoint import Checkpoint
+from distcpm.output.records import PlaneReader
+from distcpm.parallel.domain import Domain
+
+_PLANES_AT_ONCE = 4
+
+
+def flow_readers(domain: Domain, field: FlowField) -> dict[str, PlaneReader]:
+    size, (a, b, c) = domain.lattice.size, _middles(domain, field)
+
+    def reader(values: np.ndarray) -> PlaneReader:
+        def read(start: int, stop: int) -> np.ndarray:
+            block, chosen = np.zeros((stop - start, *size[1:]), np.float32), (a >= start) & (a < stop)
+            block[np.ix_(a[chosen] - start, b, c)] = values[chosen]
+            return domain.axes.block_outward(block)
+
+        return read
+
+    return {
+        f"flow_{number}": reader(values) for number, values in enumerate(field.mesh.inside(field.solution))
+    }
+
+
+def read_flow(domain: Domain, field: FlowField, checkpoint: Checkpoint) -> None:
+    a, b, c = _middles(domain, field)
+    for number, values in enumerate(field.mesh.inside(field.solution)):
+        for first in range(0, len(a), _PLANES_AT_ONCE):
+            planes = a[first : first + _PLANES_AT_ONCE]
+            block = domain.axes.block_inward(checkpoint.field(f"flow_{number}", planes[0], planes[-1] + 1))
+            values[first : first + _PLANES_AT_ONCE] = block[np.ix_(planes - planes[0], b, c)]
+
+
+def _middles(domain: Domain, field: FlowField) -> list[np.ndarray]:
+    """Along each axis, the sites at the middles of this rank's grid cells."""
+    a, b, c = map(middle_sites, domain.lattice.size, field.mesh.size)
+    return [a[field.mesh.start : field.mesh.stop], b, c]
