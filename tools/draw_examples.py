@@ -27,7 +27,21 @@ PICTURES = {
     "vessel": ((2, 1), (7, 6), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
 }
 
-for name in sys.argv[2:] or PICTURES:
+
+def draw_adherent_cell() -> None:
+    figure = Figure(figsize=(11, 2.6), layout="constrained")
+    for axes, viscosity in zip(figure.subplots(1, 3), (20, 200, 5000), strict=True):
+        simulation = distcpm.Simulation(distcpm.load_model("adherent_cell", [f"fluid.viscosity={viscosity}"]))
+        simulation.advance(simulation.model.steps)
+        plots.plot_cells(simulation.frame(), ax=axes)
+        axes.set_title(f"Viscosity {viscosity}", loc="left")
+    figure.savefig(IMAGES / "adherent_cell.png", dpi=100)
+
+
+for name in sys.argv[2:] or [*PICTURES, "adherent_cell"]:
+    if name == "adherent_cell":
+        draw_adherent_cell()
+        continue
     folder = Path(sys.argv[1], name)
     run = distcpm.open_run(folder) if folder.exists() else distcpm.Simulation(name).run(folder)
     grid, size, panels = PICTURES[name]

@@ -20,7 +20,7 @@ from distcpm.potts.kinds import FIRST_CELL
 from distcpm.potts.neighbourhoods import links_per_area
 
 # Of lambda x area, over temperature x rounds: a phase then makes up about half of a cell's error of volume.
-_STIFFEST = 8.0
+STIFFEST = 8.0
 _LONG = 3  # layers, beyond which a cell lies in several that are swept at once
 _RATE = 0.1  # per MCS: the part of the soft term's pressure that joins the mean
 
@@ -35,7 +35,7 @@ def softening_of(setup: Setup, squared_step: float, every_cell: bool) -> Softeni
     """`squared_step` is that of x in a usual copy. Unless `every_cell`, only long ones are softened."""
     layers, energy = setup.layers, setup.model.temperature or 1.0
     links = links_per_area(setup.axes.dim, setup.model.potts.surface_order)
-    stiffest = np.inf if layers.sequential else _STIFFEST * energy * layers.rounds * links / squared_step
+    stiffest = np.inf if layers.sequential else STIFFEST * energy * layers.rounds * links / squared_step
     shortest = _LONG * int(np.diff(layers.bounds).max()) + 2 * layers.span_margin
     return Softening(float(stiffest), 0 if every_cell else shortest, float(energy))
 

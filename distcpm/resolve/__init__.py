@@ -2,8 +2,9 @@
 
 from distcpm.resolve.automatic import resolve, with_grid
 from distcpm.resolve.costs import Estimate, estimate, require_feasible
-from distcpm.resolve.flows import advice_on_flow, describe_flow, typical_radii
+from distcpm.resolve.flows import advice_on_flow, describe_flow
 from distcpm.resolve.ranges import advice
+from distcpm.resolve.sizes import typical_radii
 
 __all__ = [
     "Estimate",

@@ -3,35 +3,16 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from distcpm.fluid.defaults import energy_scale, lattice_viscosity, particle_width
 from distcpm.fluid.forecast import Forecast
 from distcpm.fluid.health import NOT_CONVERGED
 from distcpm.fluid.stretching import MOST_STRESS
-from distcpm.model import Fluid, Layout, Model
+from distcpm.model import Fluid, Model
 from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
 
 _FEWEST_ACROSS = 2.5  # particles or grid spacings, whichever are wider
 _LEAST_PULLED_RADIUS = 1.5  # grid spacings
 _STRESS_PER_SHEAR = 2.5  # in a round cell, over viscosity x shear rate
-_MOST_SITES_SAMPLED = 2**20
-
-
-def typical_radii(model: Model) -> dict[str, float]:
-    """For each mobile type that has cells at step 0: the radius of a round one of their mean volume."""
-    if all(cell.frozen for cell in model.types.values()):
-        return {}
-    layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
-    stride = math.ceil((math.prod(model.lattice.shape) / _MOST_SITES_SAMPLED) ** (1 / model.dim))
-    painted = layout.paint_block([indices[::stride] for indices in layout.everywhere()])
-    ids, counts = np.unique(painted[painted > 0], return_counts=True)
-    types, radii = layout.cell_types(ids), {}
-    for number, (name, cell) in enumerate(model.types.items()):
-        if not cell.frozen and (types == number).any():
-            volume = cell.target_volume or counts[types == number].mean() * stride**model.dim
-            radii[name] = float(volume / (math.pi if model.dim == 2 else 4 * math.pi / 3)) ** (1 / model.dim)
-    return radii
 
 
 def advice_on_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list[str]:

@@ -1,10 +1,11 @@
-"""Advice on settings outside the range in which the fluid has been shown to work."""
+"""Advice on settings outside the range in which the method has been shown to work."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from distcpm.model import Fluid, Model
+from distcpm.resolve.sizes import on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
 FASTEST, ADVISED_SPEED = 0.135, 0.1  # sites per MCS
@@ -12,9 +13,10 @@ FASTEST, ADVISED_SPEED = 0.135, 0.1  # sites per MCS
 
 def advice(model: Model) -> list[str]:
     """For a resolved model. What needs the flow to be solved is in flows.py."""
+    found = list(on_pushed_cells(model))
     if not model.fluid:
-        return []
-    found = list(_on_particles(model, model.fluid))
+        return found
+    found += _on_particles(model, model.fluid)
     if model.fluid.viscosity:
         found += _on_driving(model, model.fluid)
     return found

@@ -139,3 +139,13 @@ def test_a_thousand_cubed_fits_on_a_cluster():
     model = resolved(box([1000] * 3, potts={"max_ranks": 256}))
     assert estimate(model, 256).usable_ranks >= 256
     assert estimate(model, 256).bytes_per_rank < 1e9
+
+
+@pytest.mark.parametrize(("length", "warned"), [(100, False), (1000, True)])
+def test_a_stiff_cell_that_a_force_pushes_through_thick_layers_gets_advice(length, warned):
+    model = box(
+        [length, 40], True, temperature=4, types={"a": {"force": [0.3, 0]}}, cells=[sphere("a", [20, 20], 10)]
+    )
+    assert ["off by a third" in message for message in advice(resolve(distcpm.load_model(model)))] == [
+        True
+    ] * warned

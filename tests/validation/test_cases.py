@@ -102,7 +102,7 @@ def test_taylor_aris(spreading, missed):
 
 def test_viscosity_asks_for_the_speeds_that_it_names_and_misses_others():
     models = {setting: run.model for setting, run in viscosity.experiments(False).items()}
-    for factor, missed in ((1.09, 0), (0.89, len(models))):
+    for factor, missed in ((1.035, 0), (0.955, len(models))):
         results = {
             setting: duct_tracks(model, lambda p, peak=factor * setting.peak_speed: peak * p)
             for setting, model in models.items()

@@ -1,0 +1,47 @@
+"""How large a model's cells are, and advice on those too large for the layers."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from distcpm.energy.drive import has_stokes_flow
+from distcpm.energy.large_cells import STIFFEST
+from distcpm.fluid.defaults import energy_scale
+from distcpm.model import Layout, Model
+
+_MOST_SITES_SAMPLED = 2**20
+
+
+def typical_radii(model: Model) -> dict[str, float]:
+    """For each mobile type that has cells at step 0: the radius of a round one of their mean volume."""
+    if all(cell.frozen for cell in model.types.values()):
+        return {}
+    layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
+    stride = math.ceil((math.prod(model.lattice.shape) / _MOST_SITES_SAMPLED) ** (1 / model.dim))
+    painted = layout.paint_block([indices[::stride] for indices in layout.everywhere()])
+    ids, counts = np.unique(painted[painted > 0], return_counts=True)
+    types, radii = layout.cell_types(ids), {}
+    for number, (name, cell) in enumerate(model.types.items()):
+        if not cell.frozen and (types == number).any():
+            volume = cell.target_volume or counts[types == number].mean() * stride**model.dim
+            radii[name] = float(volume / (math.pi if model.dim == 2 else 4 * math.pi / 3)) ** (1 / model.dim)
+    return radii
+
+
+def on_pushed_cells(model: Model) -> Iterator[str]:
+    """For a resolved model. With no drive to make up for it, a stiff cell lags where layers meet."""
+    pushed = {
+        name: cell for name, cell in model.types.items() if any(cell.force) or any(cell.chemotaxis.values())
+    }
+    if not pushed or has_stokes_flow(model) or model.potts.update == "sequential":
+        return
+    for name, radius in typical_radii(model).items():
+        area = 2 * math.pi * radius if model.dim == 2 else 4 * math.pi * radius**2
+        stiffest = STIFFEST * energy_scale(model) * (model.potts.rounds or 1) / area
+        if name in pushed and pushed[name].lambda_volume > stiffest:
+            yield (
+                f"Cells of type {name!r} are large and stiff for the layers in which the lattice is swept, so "
+                f"their speed under a force may be off by a third. Lower their lambda_volume to "
+                f'{stiffest / 2:.2g}, raise potts.rounds, or set potts.update = "sequential".'
+            )
