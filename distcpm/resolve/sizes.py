@@ -41,7 +41,7 @@ def on_pushed_cells(model: Model) -> Iterator[str]:
         stiffest = STIFFEST * energy_scale(model) * (model.potts.rounds or 1) / area
         if name in pushed and pushed[name].lambda_volume > stiffest:
             yield (
-                f"Cells of type {name!r} are large and stiff for the layers in which the lattice is swept, so "
-                f"their speed under a force may be off by a third. Lower their lambda_volume to "
-                f'{stiffest / 2:.2g}, raise potts.rounds, or set potts.update = "sequential".'
+                f"Cells of type {name!r} are large and stiff for the layers in which the lattice is swept, "
+                f"so their speed under a force may be off by a third. Lower their lambda_volume to "
+                f'{stiffest / 8:.2g}, raise potts.rounds, or set potts.update = "sequential".'
             )
