@@ -42,7 +42,8 @@ def project(ranks: int, costs: Costs) -> Projection:
 
 def _planes_in_turn(ranks: int) -> float:
     """A phase lasts as long as the rank with the most planes of its colour."""
-    layers = plan_layers(distcpm.load_model(workloads.flow(SIDE) | {"potts": {"max_ranks": ranks}}))
+    model = distcpm.load_model(workloads.flow(SIDE) | {"potts": {"max_ranks": ranks}})
+    layers = plan_layers(model.axes, model.potts)
     owners = np.searchsorted(layers.slabs(ranks), layers.bounds[:-1], side="right") - 1
     thickness = np.diff(layers.bounds)
     return sum(np.bincount(owners[colour::2], thickness[colour::2]).max() for colour in (0, 1))
