@@ -56,10 +56,8 @@ class CarriedCells:
 def _at_middles(nodes: Nodes, velocities: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In each grid cell: the velocity and the spin; and the viscous stress, for a viscosity of 1."""
     axes = [axis for axis in range(3) if nodes.strides[axis]]
-    speeds, (motion, stress) = (
-        dict(zip(axes, velocities, strict=True)),
-        np.zeros((2, 6, velocities.shape[1]), np.float32),
-    )
+    speeds = dict(zip(axes, velocities, strict=True))
+    motion, stress = np.zeros((2, 6, velocities.shape[1]), np.float32)
 
     def slope(component: int, axis: int) -> np.ndarray:
         return (speeds[component] - np.roll(speeds[component], nodes.strides[axis])) * nodes.density[axis]

@@ -8,7 +8,8 @@ import numpy as np
 from distcpm.fluid.field import FlowField
 from distcpm.fluid.solid_sites import solids_in_layout
 from distcpm.grid.window import MARGIN
-from distcpm.model import Layout, Model
+from distcpm.model import Model
+from distcpm.model.geometry.layout import paint_sample
 from distcpm.parallel.world import World
 
 _MOST_SITES = 2**23  # of a larger lattice, `forecast` looks at every so many sites
@@ -28,12 +29,8 @@ class Forecast:
 
 def forecast(model: Model) -> Forecast:
     """For a resolved model with a viscosity, on this rank alone."""
-    stride = math.ceil((math.prod(model.lattice.shape) / _MOST_SITES) ** (1 / model.dim))
-    layout, field = (
-        Layout(model.model_copy(update={"seed": model.seed or 0})),
-        FlowField(model, World(), stride=stride),
-    )
-    painted = layout.paint_block([indices[::stride] for indices in layout.everywhere()])
+    layout, painted, stride = paint_sample(model, _MOST_SITES)
+    field = FlowField(model, World(), stride=stride)
     field.set_solids(solids_in_layout(layout, painted, field.mesh))
     return survey(field, field.solve(), stride)
 

@@ -1,4 +1,4 @@
-"""Warnings that the particles are no longer a fluid whose numbers can be trusted."""
+"""Warnings that a run's fluid no longer gives numbers that can be trusted."""
 
 import warnings
 
@@ -29,10 +29,8 @@ _FEWEST_JUDGED, _SETTLING_WINDOWS = 100, 5  # MCS, and velocity windows
 
 def causes_of_flow(model: Model) -> str:
     """The keys that drive this model's flow, to follow "Lower". Empty if only a script could."""
-    cells, sliding = (
-        model.types.values(),
-        [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)],
-    )
+    cells = model.types.values()
+    sliding = [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)]
     causes = {
         "fluid.force": model.fluid and any(model.fluid.force),
         "the walls' speed": any(map(any, sliding)),
@@ -49,10 +47,8 @@ class Health:
         self._domain, self._graph = domain, graph
         self._reported: set[str] = set()
         self.expect_a_new_flow(0)
-        self._totals, self._steps = (
-            np.zeros((2, TALLIES)),
-            np.zeros(2, int),
-        )  # this rank's, since the last judgement
+        self._totals = np.zeros((2, TALLIES))  # this rank's, since the last judgement
+        self._steps = np.zeros(2, int)
 
     def expect_a_new_flow(self, step: int) -> None:
         """Velocities are running means, which take a while to follow a sudden change."""
@@ -70,20 +66,12 @@ class Health:
         for group, name in enumerate(("fluid's particles", "cells")):
             (got, wanted, fourth_powers, lost), steps = totals[group], self._steps[group]
             speed = np.sqrt(fourth_powers / wanted) if wanted else 0.0  # of those that move most
-            if (
-                step > self._settled
-                and speed
-                and (steps < _FEWEST_JUDGED or speed * steps < _JUDGED_DISTANCE)
-            ):
+            flows = step > self._settled and speed > 0
+            if flows and (steps < _FEWEST_JUDGED or speed * steps < _JUDGED_DISTANCE):
                 continue
             self._totals[group] = self._steps[group] = 0
             # A few cells jiggle too much to be judged, unless one has been left behind.
-            if (
-                step > self._settled
-                and speed
-                and abs(got / wanted - 1) > _MOST_MISMATCH
-                and (lost or not group)
-            ):
+            if flows and abs(got / wanted - 1) > _MOST_MISMATCH and (lost or name != "cells"):
                 self._warn(
                     name,
                     f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that Stokes flow "

@@ -65,14 +65,8 @@ class ImmersedCells:
         totals = self._sum(self._collect(weights[None], _EVEN))[:, :1] * QUANTUM
         scale = float(domain.world.max(np.abs(forces).max(initial=0))[0]) * _FORCE_UNIT
         counters = self._window.counters(forces.shape[1])
-        _spread(
-            self._window.nodes,
-            self._sites,
-            forces / np.maximum(totals, QUANTUM) / scale,
-            weights,
-            0,
-            counters,
-        )
+        per_weight = forces / np.maximum(totals, QUANTUM) / scale
+        _spread(self._window.nodes, self._sites, per_weight, weights, 0, counters)
         return self._window.collect(counters, QUANTUM * scale / self._cell_volume)
 
     def means(self, fields: np.ndarray, weights: np.ndarray = _EVEN) -> tuple[np.ndarray, np.ndarray]:
@@ -93,16 +87,8 @@ class ImmersedCells:
 
     def _collect(self, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
         sums, domain = np.zeros((len(self.slots), len(fields) + 4), np.int64), self._domain
-        _gather(
-            domain.lattice,
-            domain.bodies.rows,
-            self.slots,
-            self._window.nodes,
-            self._sites,
-            fields,
-            weights,
-            sums,
-        )
+        cells = domain.lattice, domain.bodies.rows, self.slots
+        _gather(*cells, self._window.nodes, self._sites, fields, weights, sums)
         return sums
 
     def _sum(self, values: np.ndarray) -> np.ndarray:
@@ -121,12 +107,8 @@ def _list_sites(lattice: Lattice, frozen_word: int, numbers: np.ndarray, sites: 
                 word = word_at(lattice.sites, first + c)
                 if FIRST_CELL << SLOT_BITS <= word < frozen_word:
                     site = sites[count]
-                    site.place[0], site.place[1], site.place[2], site.cell = (
-                        a,
-                        b,
-                        c,
-                        numbers[word & SLOT_MASK],
-                    )
+                    site.place[0], site.place[1], site.place[2] = a, b, c
+                    site.cell = numbers[word & SLOT_MASK]
                     count += 1
     return count
 
@@ -166,11 +148,9 @@ def _corner(nodes: Nodes, shares: tuple[float, float, float], corner: int) -> tu
 @inline
 def _locate(nodes: Nodes, site: Any, on_faces: int) -> tuple[int, Vector, Vector]:
     """The lowest node whose box a site may lie in, the upper ones' shares, and the way to them."""
-    a, b, c = (
-        _overlap(nodes, site.place[0], 0, on_faces),
-        _overlap(nodes, site.place[1], 1, on_faces),
-        _overlap(nodes, site.place[2], 2, on_faces),
-    )
+    a = _overlap(nodes, site.place[0], 0, on_faces)
+    b = _overlap(nodes, site.place[1], 1, on_faces)
+    c = _overlap(nodes, site.place[2], 2, on_faces)
     return nodes.origin + a[0] + b[0] + c[0], (a[1], b[1], c[1]), (a[2], b[2], c[2])
 
 

@@ -29,15 +29,13 @@ class StokesFlow:
         add_chemotaxis: Callable[[np.ndarray], None],
     ) -> None:
         self._domain, self._add_chemotaxis, self._health = domain, add_chemotaxis, Health(domain, graph)
-        self.field, self._drives = (
-            FlowField(domain.model, domain.world, domain.slabs),
-            Drives(domain, graph, resistance),
-        )
+        self.field = FlowField(domain.model, domain.world, domain.slabs)
+        self._drives = Drives(domain, graph, resistance)
         self._cells = (
             CarriedCells(domain, graph, resistance, RENEWAL) if "traction" in domain.energy.names else None
         )
         self._is_stale = False  # whether the next MCS solves in full
-        self._frozen: list[int] | None = None
+        self._frozen: list[int] | None = None  # a fingerprint of the frozen cells' ids
 
     def start(self) -> Forecast:
         """Solve for the flow round the solids alone."""
@@ -80,9 +78,8 @@ class StokesFlow:
         domain, frozen = self._domain, []
         if domain.any_frozen:
             rows = domain.bodies.rows
-            ids = rows["id"][domain.owned[rows["kind"][domain.owned] >= domain.kinds.first_frozen]].astype(
-                np.int64
-            )
+            slots = domain.owned[rows["kind"][domain.owned] >= domain.kinds.first_frozen]
+            ids = rows["id"][slots].astype(np.int64)
             frozen = domain.world.sum([len(ids), ids.sum(), (ids * ids % 2147483647).sum()]).tolist()
         if frozen == self._frozen:
             return False

@@ -21,13 +21,8 @@ class Mesh:
         self, world: World, size: Sequence[int], periodic: Sequence[bool], dim: int, bounds: np.ndarray
     ) -> None:
         """`bounds` shares the planes out among the ranks."""
-        self.world, self.size, self.periodic, self.dim, self.bounds = (
-            world,
-            tuple(size),
-            tuple(periodic),
-            dim,
-            bounds,
-        )
+        self.world, self.dim, self.bounds = world, dim, bounds
+        self.size, self.periodic = tuple(size), tuple(periodic)
         self.axes = (0, 1, 2) if dim == 3 else (0, 2)
         self.shared = world.size > 1 and math.prod(size) >= FEWEST_SHARED
         self.start, self.stop = map(int, bounds[world.rank : world.rank + 2] if self.shared else (0, size[0]))

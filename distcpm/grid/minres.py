@@ -39,10 +39,8 @@ def improve(
     Returns their norm before the first iteration, and the number of iterations.
     """
     dot = equations.mesh.dot
-    basis, (old_basis, trial, next_trial, direction, old_direction) = (
-        residuals,
-        np.zeros((5, *solution.shape), np.float32),
-    )
+    basis = residuals
+    old_basis, trial, next_trial, direction, old_direction = np.zeros((5, *solution.shape), np.float32)
     equations.precondition(basis, trial)
     first = norm = left = math.sqrt(max(dot(trial, basis), 0))
     old_norm, cosine, old_cosine, sine, old_sine, done = 1.0, 1.0, 1.0, 0.0, 0.0, 0

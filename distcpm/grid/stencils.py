@@ -52,12 +52,8 @@ def apply_links(
         out[i] = sink[i] * here[i]
     for axis in range(len(strides)):
         step, link = strides[axis], links[axis]
-        before, after, lower, upper = (
-            values[first - step :],
-            values[first + step :],
-            link[first:],
-            link[first + step :],
-        )
+        before, after = values[first - step :], values[first + step :]
+        lower, upper = link[first:], link[first + step :]
         for i in range(len(out)):
             out[i] += lower[i] * (here[i] - before[i]) + upper[i] * (here[i] - after[i])
 

@@ -169,11 +169,8 @@ def _multiply(
         for k in range(dim):
             step, scale, force = strides[k], np.float32(1 / spacing[k]), out[k][first:last]
             apply_links(force, values[k], sinks[k], links[k], strides, first)
-            lower, upper, behind = (
-                openings[k][first:],
-                openings[k][first + step :],
-                values[dim][first - step :],
-            )
+            lower, upper = openings[k][first:], openings[k][first + step :]
+            behind = values[dim][first - step :]
             entering, leaving = values[k][first:], values[k][first + step :]
             for i in range(len(force)):
                 force[i] += scale * lower[i] * (pressure[i] - behind[i])
@@ -185,12 +182,8 @@ def _multiply(
                 # The half of the shear stress that the links leave out.
                 beside, scale = first + strides[j], np.float32(1 / (spacing[j] * spacing[k]))
                 near, far, across = stiffness[j + k][first:], stiffness[j + k][beside:], values[j]
-                here, before, there, earlier = (
-                    across[first:],
-                    across[first - step :],
-                    across[beside:],
-                    across[beside - step :],
-                )
+                here, before = across[first:], across[first - step :]
+                there, earlier = across[beside:], across[beside - step :]
                 for i in range(len(force)):
                     force[i] += scale * (near[i] * (here[i] - before[i]) - far[i] * (there[i] - earlier[i]))
     for field in range(dim + 1):

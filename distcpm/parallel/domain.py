@@ -34,11 +34,8 @@ class Domain:
     def __init__(self, model: Model, world: World, columns: Sequence[Column]) -> None:
         """`columns` are those of the model's features. The energy terms add their own."""
         self.model, self.world = model, world
-        self.axes, self.kinds, self.layers = (
-            model.axes,
-            Kinds(model.types),
-            plan_layers(model.axes, model.potts),
-        )
+        self.axes, self.kinds = model.axes, Kinds(model.types)
+        self.layers = plan_layers(self.axes, model.potts)
         self.slabs = self.layers.slabs(world.size)
         self.owner_of_plane = np.repeat(np.arange(world.size, dtype=np.int32), np.diff(self.slabs))
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()

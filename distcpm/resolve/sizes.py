@@ -8,7 +8,8 @@ import numpy as np
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.large_cells import STIFFEST
 from distcpm.fluid.defaults import energy_scale
-from distcpm.model import Layout, Model
+from distcpm.model import Model
+from distcpm.model.geometry.layout import paint_sample
 
 _MOST_SITES_SAMPLED = 2**20
 
@@ -17,9 +18,7 @@ def typical_radii(model: Model) -> dict[str, float]:
     """For each mobile type that has cells at step 0: the radius of a round one of their mean volume."""
     if all(cell.frozen for cell in model.types.values()):
         return {}
-    layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
-    stride = math.ceil((math.prod(model.lattice.shape) / _MOST_SITES_SAMPLED) ** (1 / model.dim))
-    painted = layout.paint_block([indices[::stride] for indices in layout.everywhere()])
+    layout, painted, stride = paint_sample(model, _MOST_SITES_SAMPLED)
     ids, counts = np.unique(painted[painted > 0], return_counts=True)
     types, radii = layout.cell_types(ids), {}
     for number, (name, cell) in enumerate(model.types.items()):

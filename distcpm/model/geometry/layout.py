@@ -1,5 +1,6 @@
 """Where the walls and cells of a model stand at step 0, for any part of the lattice."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -116,3 +117,10 @@ class Layout:
         if all(place[-1] - place[0] + 1 == len(place) for place in places):
             return tuple(slice(place[0], place[-1] + 1) for place in places), inner
         return np.ix_(*places), inner
+
+
+def paint_sample(model: Model, most_sites: int) -> tuple[Layout, np.ndarray, int]:
+    """The layout, what it paints on about so many evenly spaced sites or fewer, and their stride."""
+    layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
+    stride = math.ceil((math.prod(model.lattice.shape) / most_sites) ** (1 / model.dim))
+    return layout, layout.paint_block([indices[::stride] for indices in layout.everywhere()]), stride
