@@ -16,6 +16,7 @@ T = TypeVar("T")
 _PATIENCE, _NAP = 5e-3, 6e-5
 # Naps grow with the wait, so a long one leaves the cores to the ranks that work.
 NAP_GROWTH, LONGEST_NAP = 0.02, 0.02
+_LONG_TRANSFER = 1 << 22  # bytes
 MESSAGES, BYTES, REDUCTIONS = range(3)
 
 
@@ -120,7 +121,10 @@ class World:
         received = np.empty(arriving.sum(), records.dtype)
         record = self.mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
         buffers = [_as_bytes(ordered), counts, record], [_as_bytes(received), arriving, record]
-        self.wait_until(self.comm.Ialltoallv(*buffers).Test)
+        request = self.comm.Ialltoallv(*buffers)
+        if ordered.nbytes + received.nbytes > _LONG_TRANSFER:
+            request.Wait()  # it moves a piece at each look, so naps would stretch it to minutes
+        self.wait_until(request.Test)
         record.Free()
         return received
 
