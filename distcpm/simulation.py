@@ -21,6 +21,7 @@ from distcpm.errors import InputError, ModelWarning
 from distcpm.jit import announce_compilation
 from distcpm.model import Layout, Model, cell_warnings, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
+from distcpm.output.flow import Flow
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
 from distcpm.output.records import SavedState, Snapshot
@@ -138,11 +139,15 @@ class Simulation:
 
     def frame(self) -> Frame:
         """A Frame with the whole state, gathered on every rank."""
-        return Frame.gather(self.snapshot(), self.model, self.world)
+        return Frame.gather(self.snapshot(False), self.model, self.world)
 
     def cells(self) -> dict[str, np.ndarray]:
         """`frame().cells`, without gathering the lattice."""
-        return Frame.gather(self.snapshot(), self.model, self.world, lattices=False).cells
+        return Frame.gather(self.snapshot(False), self.model, self.world, lattices=False).cells
+
+    def flow(self) -> Flow:
+        """The mean flow since the last multiple of `output.every`, like `Run.flow`. Gathered on every rank."""
+        return Flow([Frame.gather(self.snapshot(True), self.model, self.world)])
 
     def set_cells(
         self,
@@ -191,8 +196,8 @@ class Simulation:
         """Copy the id at `source` to `site`, whatever it costs or disconnects. One rank only."""
         copies.apply_copy(self._stepper.domain, site, source)
 
-    def snapshot(self) -> Snapshot:
-        return snapshot_of(self._stepper, self.observations)
+    def snapshot(self, with_flow: bool | None = None) -> Snapshot:
+        return snapshot_of(self._stepper, self.observations, self.model.output.flow if with_flow is None else with_flow)
 
     def state(self) -> SavedState:
         return saving.state_of(self._stepper, self.observations)

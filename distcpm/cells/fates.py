@@ -21,8 +21,8 @@ class Fate(IntEnum):
     RETIRES = 3  # a fluid particle leaves its sites and chemicals to its neighbours
 
 
-def decide_fates(domain: Domain, graph: ContactGraph, seed: int, step: int) -> np.ndarray:
-    """For each owned body. Collective."""
+def decide_fates(domain: Domain, graph: ContactGraph, seed: int, step: int, leeway: int) -> np.ndarray:
+    """For each owned body. The openings answer for `leeway` particles too many or too few. Collective."""
     rows, owned, kinds = domain.bodies.rows, domain.owned, domain.kinds
     kind, fates = rows["kind"][owned], np.full(len(owned), Fate.LIVES)
     fates[rows["volume"][owned] >= kinds.table("division_volume", default=np.inf)[kind]] = Fate.DIVIDES
@@ -31,11 +31,11 @@ def decide_fates(domain: Domain, graph: ContactGraph, seed: int, step: int) -> n
     luck = uniform_by_id(stream_for(seed, Purpose.DEATH, step), rows["id"][owned[mortal]])
     fates[mortal[luck < rates[mortal]]] = Fate.DIES
     if domain.model.fluid:
-        _make_room(domain, graph, fates, stream_for(seed, Purpose.ROOM, step))
+        _make_room(domain, graph, fates, stream_for(seed, Purpose.ROOM, step), leeway)
     return fates
 
 
-def _make_room(domain: Domain, graph: ContactGraph, fates: np.ndarray, stream: int) -> None:
+def _make_room(domain: Domain, graph: ContactGraph, fates: np.ndarray, stream: int, leeway: int) -> None:
     """Retire or split particles, next to cells, until their number suits the space that is left."""
     assert domain.model.fluid
     rows, owned, target = domain.bodies.rows, domain.owned, domain.model.fluid.particle_volume
@@ -43,9 +43,10 @@ def _make_room(domain: Domain, graph: ContactGraph, fates: np.ndarray, stream: i
     count, sites = domain.world.sum([len(fluid), rows["volume"][owned[fluid]].sum()])
     growing = any(cell.growth_rate for cell in domain.model.types.values())
     surplus, strain = count - sites / target, _STRAIN_WHILE_GROWING if growing else _STRAIN_OTHERWISE
-    number = int(abs(surplus) - strain * count)
+    number = int(abs(surplus) - strain * count - leeway)
     if number < 1:
         return
+    fluid = fluid[domain.bodies.table["target_volume"][owned[fluid]] > 0]  # the others are leaving anyway
     by_a_cell, in_company = np.zeros((2, len(rows)), bool)
     by_a_cell[graph.cell_edges()["first"]] = True
     in_company[graph.fluid_edges["first"]] = in_company[graph.fluid_edges["second"]] = True

@@ -5,39 +5,36 @@ import numpy as np
 from distcpm.cells.columns import inherit
 from distcpm.cells.division import cut_into_pieces
 from distcpm.cells.fates import Fate
-from distcpm.errors import RunError
+from distcpm.cells.ids import Ids
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.parallel import census
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FLUID, SLOT_MASK
-from distcpm.potts.lattice import padded, planes, translate
+from distcpm.potts.lattice import padded, planes, shortest, translate
 
 # `body` is an index into the list of bodies that end.
 _SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
 
 
-def carry_out(domain: Domain, fates_of_owned: np.ndarray, last_id: int, stream: int) -> int:
-    """Returns the last id in use. Collective."""
+def carry_out(domain: Domain, fates_of_owned: np.ndarray, ids: Ids, stream: int) -> None:
+    """Collective."""
     world, bodies, chosen = domain.world, domain.bodies, np.flatnonzero(fates_of_owned)
     if not world.sum(len(chosen))[0]:
-        return last_id
+        return
     ending, fates = _gather(domain, bodies.pack(domain.owned[chosen]), fates_of_owned[chosen])
     pieces = _count_pieces(domain, ending["volume"], fates)
-    first_ids = last_id + 1 + np.cumsum(pieces) - pieces
-    if last_id + pieces.sum() >= GROWING:
-        raise RunError(f"The run has used all {GROWING:,} ids, and ids are never used twice.")
+    new_ids = ids.take(int(pieces.sum()))
 
     known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
-    known = np.concatenate([known, _daughters(domain, ending, fates, pieces, last_id)])
+    known = np.concatenate([known, _daughters(domain, ending, fates, pieces, new_ids)])
     sites = _sites_of(domain, ending["id"])
     retiring = fates[sites["body"]] == Fate.RETIRES
     transfers = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
-    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, first_ids))
+    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, new_ids))
 
     census.take_census(
         domain, lambda measured: _take_over(domain, _update(domain, known, measured), ending, transfers)
     )
-    return last_id + int(pieces.sum())
 
 
 def _gather(domain: Domain, parcels: np.ndarray, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,11 +52,11 @@ def _count_pieces(domain: Domain, volumes: np.ndarray, fates: np.ndarray) -> np.
 
 
 def _daughters(
-    domain: Domain, ending: np.ndarray, fates: np.ndarray, pieces: np.ndarray, last_id: int
+    domain: Domain, ending: np.ndarray, fates: np.ndarray, pieces: np.ndarray, new_ids: np.ndarray
 ) -> np.ndarray:
     parcels = np.repeat(ending, pieces)
     inherit(domain, parcels, np.repeat(fates, pieces) == Fate.DIES)
-    parcels["id"] = last_id + 1 + np.arange(len(parcels))
+    parcels["id"] = new_ids
     return parcels
 
 
@@ -111,21 +108,16 @@ def _relabel(
 
 
 def _divided(
-    domain: Domain, sites: np.ndarray, ending: np.ndarray, pieces: np.ndarray, first_ids: np.ndarray
+    domain: Domain, sites: np.ndarray, ending: np.ndarray, pieces: np.ndarray, new_ids: np.ndarray
 ) -> np.ndarray:
     """The sites with their new labels. Each body is cut on one rank, however many it spans."""
     sites = domain.world.route(sites, sites["body"] % domain.world.size)
     cut = pieces[sites["body"]] > 0
     if cut.any():
         body = sites["body"][cut]
-        arms = _nearest(domain, sites["place"][cut] - ending["anchor"][body])
-        sites["label"][cut] = first_ids[body] + cut_into_pieces(arms, body, pieces)
+        arms = shortest(domain.lattice, sites["place"][cut] - ending["anchor"][body])
+        sites["label"][cut] = new_ids[(np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces)]
     return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
-
-
-def _nearest(domain: Domain, differences: np.ndarray) -> np.ndarray:
-    size = np.array(domain.lattice.size)
-    return np.where(domain.lattice.period, (differences + size // 2) % size - size // 2, differences)
 
 
 def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
@@ -133,7 +125,7 @@ def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarr
     order = np.argsort(known["id"])
     parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]
     moves = measured["anchor"].astype(np.int64) - parcels["anchor"]
-    parcels["laps"] += (_nearest(domain, moves) - moves) // domain.lattice.size
+    parcels["laps"] += (shortest(domain.lattice, moves) - moves) // domain.lattice.size
     for field in census.MEASURED:
         parcels[field] = measured[field]
     return parcels

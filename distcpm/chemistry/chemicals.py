@@ -6,7 +6,7 @@ import numpy as np
 
 from distcpm.chemistry.boundaries import held_surfaces, touching_particles
 from distcpm.chemistry.diffusion import diffuse
-from distcpm.chemistry.ledger import Ledger
+from distcpm.chemistry.ledger import Ledger, exact_sum
 from distcpm.chemistry.membranes import Membranes
 from distcpm.chemistry.reactions import Reactions
 from distcpm.chemistry.sources import acts_at, particles_in
@@ -79,6 +79,11 @@ class Chemicals:
                 remaining = concentrations[number, particles] * math.exp(-chemical.decay)
                 self._set(number, [("decay", particles, remaining)])
             self._set(number, settings[number])
+
+    def book(self, entry: str, slots: np.ndarray, sign: int) -> None:
+        """Enter all that these owned particles carry, as they come (1) or go (-1)."""
+        for ledger, values in zip(self.ledgers if len(slots) else [], self.concentrations, strict=False):
+            ledger.units[entry] += sign * exact_sum(values[slots])
 
     def report(self) -> dict[str, dict[str, float]]:
         domain, particles = self._domain, self.particles()

@@ -23,9 +23,10 @@ class Membranes:
     def exchange(self, edges: np.ndarray, concentrations: np.ndarray, ledger: Ledger) -> None:
         """One MCS of dC/dt = supply - loss x C, solved exactly."""
         domain, rows = self._domain, self._domain.bodies.table
+        assert domain.model.fluid
         edges = edges[rows["owner"][edges["first"]] == domain.world.rank]
         particles, groups = np.unique(edges["first"], return_inverse=True)
-        kinds, wetted = rows["kind"][edges["second"]], edges["wetted"] / rows["target_volume"][edges["first"]]
+        kinds, wetted = rows["kind"][edges["second"]], edges["wetted"] / np.float64(domain.model.fluid.particle_volume)
         supply = np.bincount(groups, self._secretion[kinds] * wetted, len(particles))
         loss = np.bincount(groups, self._uptake[kinds] * wetted, len(particles))
         before = concentrations[particles]

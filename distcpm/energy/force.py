@@ -39,19 +39,20 @@ class Force(NamedTuple):
 
 
 def applied_forces(setup: Setup, table: np.ndarray) -> np.ndarray:
-    """By slot: the fluid's body force and each cell's own, times its target volume."""
+    """By slot: the fluid's body force and each cell's own, times its target volume; and its bonds'."""
     model = setup.model
     per_site = setup.axes.inward(model.fluid.force) if model.fluid else np.zeros(3)
     volumes = table["target_volume"].copy()  # read once, not once per axis
-    return (table["own_force"] + per_site if model.types else per_site) * volumes[:, None]
+    forces = (table["own_force"] + per_site if model.types else per_site) * volumes[:, None]
+    return forces + table["bond_force"] if model.bonds else forces
 
 
 def _is_used(setup: Setup) -> bool:
     """In Stokes flow, forces act through the flow that they cause."""
     model = setup.model
-    return (
-        not has_stokes_flow(model) if model.fluid else any(any(cell.force) for cell in model.types.values())
-    )
+    if model.fluid:
+        return not has_stokes_flow(model)
+    return bool(model.bonds) or any(any(cell.force) for cell in model.types.values())
 
 
 TERM = Term(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.fluid.field import FlowField
+from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.grid.mesh import middle_sites
 from distcpm.output.checkpoint import Checkpoint
 from distcpm.output.records import PlaneReader
@@ -11,7 +12,8 @@ from distcpm.parallel.domain import Domain
 _PLANES_AT_ONCE = 4
 
 
-def flow_readers(domain: Domain, field: FlowField) -> dict[str, PlaneReader]:
+def flow_readers(domain: Domain, flow: StokesFlow) -> dict[str, PlaneReader]:
+    field = flow.field
     size, (a, b, c) = domain.lattice.size, _middles(domain, field)
 
     def reader(values: np.ndarray) -> PlaneReader:
@@ -22,17 +24,29 @@ def flow_readers(domain: Domain, field: FlowField) -> dict[str, PlaneReader]:
 
         return read
 
+    saved = {"flow": field.solution, "flow_sum": flow.mean.sums}
     return {
-        f"flow_{number}": reader(values) for number, values in enumerate(field.mesh.inside(field.solution))
+        f"{name}_{number}": reader(values)
+        for name, fields in saved.items()
+        if fields is not None
+        for number, values in enumerate(field.mesh.inside(fields))
     }
 
 
-def read_flow(domain: Domain, field: FlowField, checkpoint: Checkpoint) -> None:
+def restore_flow(domain: Domain, flow: StokesFlow, checkpoint: Checkpoint) -> None:
+    """Collective."""
+    _read(domain, flow.field, checkpoint, "flow", flow.field.solution)
+    flow.restore(checkpoint.scalars["flow"], checkpoint.step)
+    if flow.mean.sums is not None:
+        _read(domain, flow.field, checkpoint, "flow_sum", flow.mean.sums)
+
+
+def _read(domain: Domain, field: FlowField, checkpoint: Checkpoint, name: str, out: np.ndarray) -> None:
     a, b, c = _middles(domain, field)
-    for number, values in enumerate(field.mesh.inside(field.solution)):
+    for number, values in enumerate(field.mesh.inside(out)):
         for first in range(0, len(a), _PLANES_AT_ONCE):
             planes = a[first : first + _PLANES_AT_ONCE]
-            block = domain.axes.block_inward(checkpoint.field(f"flow_{number}", planes[0], planes[-1] + 1))
+            block = domain.axes.block_inward(checkpoint.field(f"{name}_{number}", planes[0], planes[-1] + 1))
             values[first : first + _PLANES_AT_ONCE] = block[np.ix_(planes - planes[0], b, c)]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distcpm.cells.columns import start_columns
-from distcpm.engine.saved_flow import flow_readers, read_flow
+from distcpm.engine.saved_flow import flow_readers, restore_flow
 from distcpm.engine.start import fill_slab
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, plane_reader
@@ -19,17 +19,20 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
     """This rank's share of a checkpoint."""
     domain, bodies = stepper.domain, stepper.domain.bodies
     columns = {name: bodies.column(name) for name in (*_CORE, *(column.name for column in bodies.columns))}
+    flow = stepper.stokes.notes() if stepper.stokes else None
     return SavedState(
         step=stepper.step,
         start=domain.lattice.start,
         stop=domain.lattice.stop,
         labels=plane_reader(domain, bodies.rows["id"].copy()),
         rows=ChosenRows(columns, domain.owned),
-        fields=flow_readers(domain, stepper.stokes.field) if stepper.stokes else {},
+        fields=flow_readers(domain, stepper.stokes) if stepper.stokes else {},
         scalars={
-            "last_id": stepper.last_id,
+            "last_id": stepper.ids.passed,
+            "openings": stepper.passage.notes() if stepper.passage else None,
+            "bonds": stepper.bonds.notes() if stepper.bonds else None,
             "resistance": stepper.resistance,
-            "flow": stepper.stokes.notes() if stepper.stokes else None,
+            "flow": flow,
             "terms": list(domain.energy.names),
             "ledgers": [ledger.combined(domain.world) for ledger in stepper.chemicals.ledgers],
             "observations": observations,
@@ -53,14 +56,17 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     if any(column.counted for column in missing):
         census.recount(domain)
     if stepper.stokes and scalars.get("flow"):
-        read_flow(domain, stepper.stokes.field, checkpoint)
-        stepper.stokes.restore(scalars["flow"])
+        restore_flow(domain, stepper.stokes, checkpoint)
     elif stepper.stokes:
-        stepper.stokes.start()
-    stepper.step, stepper.last_id = checkpoint.step, scalars["last_id"]
+        stepper.stokes.start(checkpoint.step)
+    if stepper.passage:
+        stepper.passage.restore(scalars["openings"])
+    if stepper.bonds:
+        stepper.bonds.restore(scalars["bonds"])
+    stepper.step, stepper.ids.passed = checkpoint.step, scalars["last_id"]
     if domain.world.rank == 0:
         for ledger, units in zip(stepper.chemicals.ledgers, scalars["ledgers"], strict=True):
-            ledger.units = dict(units)
+            ledger.units |= units
     return {
         name: [(step, value) for step, value in series] for name, series in scalars["observations"].items()
     }

@@ -34,14 +34,15 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
         return np.where(labels < 0, labels + 1 - FIRST_WALL, labels)
 
     fill_slab(domain, paint)
-    stepper.last_id = layout.last_id
+    stepper.ids.passed = layout.last_id
     if fluid:
-        stepper.last_id = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
+        stepper.ids.passed = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
     take_census(domain, lambda measured: _describe(domain, layout, measured))
     found = stepper.stokes.start() if stepper.stokes else None
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
         stepper.chemicals.start(stepper.seed)
+    if fluid or stepper.bonds:
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
         replicas.settle()

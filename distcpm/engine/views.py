@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.engine.stepper import Stepper
+from distcpm.measurements.flow import MeasuredFlow
 from distcpm.output.records import PlaneReader, Snapshot
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bodies import centres
@@ -20,22 +21,49 @@ def plane_reader(domain: Domain, by_slot: np.ndarray) -> PlaneReader:
     return read
 
 
-def _shown(domain: Domain, column: Column) -> np.ndarray:
-    values = domain.bodies.column(column.name)[domain.owned]
+def _flow_readers(domain: Domain, flow: MeasuredFlow) -> dict[str, PlaneReader]:
+    def velocity(start: int, stop: int) -> np.ndarray:
+        blocks = [domain.axes.block_outward(each) for each in flow.velocity(start, stop)]
+        return _rounded(np.stack(blocks + [0 * blocks[0]] * (3 - len(blocks))))
+
+    flow.prepare_blocks()
+    return {
+        "velocity": velocity,
+        "pressure": lambda start, stop: domain.axes.block_outward(flow.pressure(start, stop)),
+        "wall_shear": lambda start, stop: _rounded(domain.axes.block_outward(flow.wall_shear(start, stop))),
+    }
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To 16 bits, which is finer than the solver's tolerance, and lets the file shrink by a third."""
+    return ((values + np.float32(0)).view(np.uint32) + np.uint32(0x80) & np.uint32(0xFFFFFF00)).view(np.float32)
+
+
+def _columns(domain: Domain, flow: MeasuredFlow | None) -> dict[str, np.ndarray]:
+    """The declared columns of the output. A chemical keeps its name, even if a later release has such a column."""
+    shown = [each for each in domain.bodies.columns if each.output and each.name not in domain.model.chemicals]
+    values = {column.name: domain.bodies.column(column.name)[domain.owned] for column in shown}
+    if flow and domain.any_frozen:
+        frozen = domain.bodies.rows["kind"][domain.owned] >= domain.kinds.first_frozen
+        for name, measured in flow.on_frozen_cells(domain.bodies.rows["id"][domain.owned[frozen]]).items():
+            if name in values:
+                values[name][frozen] = measured
+    return {column.name: _shown(domain, column, values[column.name]) for column in shown}
+
+
+def _shown(domain: Domain, column: Column, values: np.ndarray) -> np.ndarray:
     if column.shown:
         return column.shown(domain.axes, values)
     return domain.axes.outward(values) if column.vector else values
 
 
-def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
-    """This rank's share of a frame."""
+def snapshot_of(stepper: Stepper, observations: Observations, with_flow: bool) -> Snapshot:
+    """This rank's share of a frame. Collective."""
     domain = stepper.domain
     rows, owned, axes = domain.bodies.rows, domain.owned, domain.axes
     concentrations = dict(zip(domain.model.chemicals, stepper.chemicals.concentrations, strict=True))
-    # A chemical keeps its name, even if a later release has a column of that name.
-    shown = [
-        column for column in domain.bodies.columns if column.output and column.name not in concentrations
-    ]
+    is_measured = stepper.stokes and (with_flow or domain.any_frozen)
+    flow = MeasuredFlow(domain, stepper.stokes, stepper.step) if stepper.stokes and is_measured else None
     return Snapshot(
         step=stepper.step,
         start=domain.lattice.start,
@@ -51,9 +79,11 @@ def snapshot_of(stepper: Stepper, observations: Observations) -> Snapshot:
             "surface": rows["surface"][owned],
             "position": axes.outward(centres(rows) + rows["laps"] * domain.lattice.period)[owned],
             "velocity": axes.outward(rows["velocity"][owned]),
-            **{column.name: _shown(domain, column) for column in shown},
+            **_columns(domain, flow),
         },
         concentrations={name: values[owned] for name, values in concentrations.items()},
         ledger=stepper.chemicals.report(),
         observations=observations,
+        flow=_flow_readers(domain, flow) if flow and with_flow else {},
+        flow_since=flow.since if flow and with_flow else None,
     )

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from distcpm.energy.traction import PAIRS, turning_matrices
-from distcpm.fluid import stretching
+from distcpm.fluid import cell_stresses, stretching
 from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.immersed import ImmersedCells
 from distcpm.grid.window import Nodes
@@ -22,6 +22,7 @@ def _as_spin(axes: Axes, pairs: np.ndarray) -> np.ndarray:
 CELL_COLUMNS = (
     Column("spin", "f4", (3,), stops_when_frozen=True, output=True, shown=_as_spin),
     *stretching.COLUMNS,
+    *cell_stresses.COLUMNS,
 )
 
 
@@ -32,11 +33,12 @@ class CarriedCells:
         """`interval` is the MCS between calls of `carry`."""
         self._domain, self._resistance = domain, resistance
         self._stretching = stretching.Stretching(domain, graph, resistance, interval)
+        self._graph, self._interval = graph, interval
 
     def carry(
-        self, cells: ImmersedCells, nodes: Nodes, velocities: np.ndarray, stiffness: np.ndarray
+        self, cells: ImmersedCells, nodes: Nodes, velocities: np.ndarray, stiffness: np.ndarray, applied: np.ndarray
     ) -> None:
-        """From the window's velocities and stiffness. Collective."""
+        """From the window's velocities and stiffness, and the forces `applied` to the cells. Collective."""
         table, slots = self._domain.bodies.table, cells.slots
         motion, stress = _at_middles(nodes, velocities, stiffness)
         # The stiffest nodes are those that lie wholly inside, and move as the cell does.
@@ -44,12 +46,15 @@ class CarriedCells:
         spins = means[:, 3:]
         table["flow"][slots] = means[:, :3] - (turning_matrices(spins) * places[:, None]).sum(axis=2)
         table["spin"][slots], table["turning"][slots] = spins, self._resistance * spins
-        self._stretching.update(slots, cells.means(stress)[0], cells.shapes())
+        stresses = cells.means(stress)[0]
+        self._stretching.update(slots, stresses, cells.shapes())
+        cell_stresses.record(self._domain, self._graph, slots, applied, stresses, self._interval)
 
     def leave_at_rest(self) -> None:
         """For a fluid in which nothing drives a flow."""
-        for name in ("flow", "turning", "stretch", *(column.name for column in CELL_COLUMNS)):
+        for name in ("flow", "turning", "stretch", "spin", *(column.name for column in stretching.COLUMNS)):
             self._domain.bodies.table[name] = 0
+        cell_stresses.fade(self._domain, self._interval)
         self._stretching.update_slips()
 
 

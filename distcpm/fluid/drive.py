@@ -51,6 +51,7 @@ class Driven(NamedTuple):
     flows: np.ndarray
     lags: np.ndarray
     slips: np.ndarray
+    tethers: np.ndarray  # the way to the solid that a cell is bonded to; empty without bonds
     biases: np.ndarray
     first_frozen: int
     delay: float  # of the running mean, in MCS
@@ -80,7 +81,8 @@ class Drives:
         how many are at the longest lag. Their last bits depend on the ranks, so they serve only for warnings.
         """
         domain, graph, table = self._domain, self._graph, self._domain.bodies.table
-        columns = table["flow"], table["lag"], table["slip"], table["bias"]
+        tethers = table["tether"] if domain.model.bonds else table["lag"][:0]
+        columns = table["flow"], table["lag"], table["slip"], tethers, table["bias"]
         bodies = Driven(
             domain.bodies.rows, *columns, domain.kinds.first_frozen, self._delay, self._round_surface
         )
@@ -182,14 +184,19 @@ def _steer(
                 axis = number * (4 - len(velocities))  # 2D has no b
                 flow[axis] = interpolate(nodes, velocities[number], _centre_of(body), axis)
         before, lost = _lag_of(bodies, slot), False
+        is_tied = is_cell and len(bodies.tethers) > 0 and dot(bodies.tethers[slot], bodies.tethers[slot]) > 0
         for axis in range(3):
             lag = before[axis] + QUANTUM * sums[slot, axis] + flow[axis] - body.velocity[axis]
-            lag /= 1 + spring * slip
+            if is_tied:  # it may spread or flatten, but only its bonds decide whether it slides
+                tether = bodies.tethers[slot]
+                lag -= tether[axis] * dot(tether, before) * spring * slip / (1 + spring * slip)
+            else:
+                lag /= 1 + spring * slip
             lost |= abs(lag) > _LONGEST_LAG
             lag = min(max(lag, -_LONGEST_LAG), _LONGEST_LAG)
             bodies.lags[slot, axis] = lag + bodies.delay * body.velocity[axis]
             bodies.biases[slot, axis] = resistance * (flow[axis] + spring * lag)
-        if slip == 0 and roundness > _ROUND_ENOUGH:
+        if slip == 0 and not is_tied and roundness > _ROUND_ENOUGH:
             tally, square = tallies[int(is_cell)], np.float64(dot(flow, flow))
             for i, value in enumerate((dot(body.velocity, flow), square, square * square, 1.0 * lost)):
                 tally[i] += value

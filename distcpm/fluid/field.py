@@ -4,9 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from distcpm.errors import InputError
+from distcpm.fluid.controls import Controls, has_pressure
 from distcpm.fluid.defaults import particle_width
 from distcpm.grid.mesh import mesh_over
 from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.ports import FEWEST_CELLS, Ports
 from distcpm.grid.solids import Solids
 from distcpm.grid.stokes import Stokes
 from distcpm.grid.window import Window
@@ -34,27 +37,50 @@ class FlowField:
         self.mesh, self.spacing = mesh_over(world, self.axes, slabs, spacing)
         self.window, self._viscosity = Window(self.mesh, self.spacing), model.fluid.viscosity / stride**2
         self._permeability = _FREE_PERMEABILITY * (particle_width(model) / stride) ** 2
-        self.body_force = self.over_viscosity(self.axes.inward(model.fluid.force))
+        self.body_force = self.over_viscosity(self.axes.inward(model.fluid.force))[list(self.mesh.axes)]
         self.solution = self.mesh.zeros(model.dim + 1)
         self.drift = np.zeros(model.dim)  # of a fluid that nothing holds
+        self.setting = np.zeros(len(model.openings))  # see controls.py
+        self._model, self._stride = model, stride
+        for number, opening in enumerate(model.openings):
+            if self.mesh.size[self.axes.of_user[opening.axis]] < FEWEST_CELLS:
+                raise InputError(
+                    f"openings[{number}]: the lattice must be {FEWEST_CELLS} times fluid.grid_spacing = "
+                    f"{spacing:g} deep behind it. Lengthen the lattice, or lower the spacing."
+                )
 
     @property
     def is_driven(self) -> bool:
         """Whether there would be a flow with no force on any cell."""
-        return bool(self.body_force.any()) or self.no_slip.slides
+        return bool(self.body_force.any() or self.no_slip.slides or self.controls.driving(self.setting).any())
 
     def over_viscosity(self, forces: np.ndarray) -> np.ndarray:
-        """Forces in the engine's axes, as the solver takes them."""
-        return (forces[..., list(self.mesh.axes)] / self._viscosity).clip(-_FASTEST, _FASTEST)
+        """Forces as the solver takes them."""
+        return (forces / self._viscosity).clip(-_FASTEST, _FASTEST)
 
     def set_solids(self, solids: Solids) -> None:
         self.release_solver()
         self.drift[:] = 0
         self.no_slip = NoSlip(self.mesh, self.spacing, solids)
+        self.ports = Ports(self.mesh, solids.size, self.no_slip, solids.open_edges, has_pressure(self._model))
+        self.controls = Controls(self._model, self.ports, self._stride)
+
+    def adopt(self, setting: np.ndarray) -> bool:
+        """Give the openings a new setting. Returns whether scaling the flow was enough to suit it."""
+        old, new = self.controls.driving(self.setting), self.controls.driving(setting)
+        self.setting = setting
+        if (old == new).all():
+            return True
+        if not old.any() or self.body_force.any() or self.no_slip.slides:
+            return False
+        factor = new[np.abs(old).argmax()] / old[np.abs(old).argmax()]
+        in_proportion = bool(np.allclose(new, factor * old, rtol=1e-6, atol=0))
+        self.solution *= np.float32(factor if in_proportion else 1)
+        return in_proportion
 
     @cached_property
     def solver(self) -> Stokes:
-        return Stokes(self.mesh, self.spacing, self.no_slip)
+        return Stokes(self.mesh, self.spacing, self.no_slip, self.ports)
 
     def release_solver(self) -> None:
         """It takes most of the memory, and is made again when it is needed."""
@@ -69,17 +95,25 @@ class FlowField:
             self.come_to_rest()
             return True
         forces = self._balanced(pushes)
-        converged = self.solver.solve(self.solution, forces)
+        converged = self.solver.solve(self.solution, forces, self._open())
         if self.solver.is_at_rest(self.solution, forces):
             self.solution[:-1] = 0
         return converged
 
     def follow(self, pushes: np.ndarray | None) -> None:
         """Catch up with a small change in the cells."""
-        self.solver.follow(self.solution, self._balanced(pushes))
+        self.solver.follow(self.solution, self._balanced(pushes), self._open())
 
     def come_to_rest(self) -> None:
         self.solution[:] = self.drift[:] = 0
+
+    def _open(self) -> np.ndarray:
+        """Hold the openings' pressures. Returns the flows through the other ports."""
+        self.ports.hold(self.solution[-1], self.controls.driving(self.setting) / (self._viscosity * self._stride))
+        return self._given_flows(self.setting)
+
+    def _given_flows(self, setting: np.ndarray) -> np.ndarray:
+        return self.controls.flows(setting) / self._stride ** (self.mesh.dim - 1)
 
     def _balanced(self, pushes: np.ndarray | None) -> np.ndarray:
         """The forces on the faces. Their sum, if nothing could bear it, sets the drift instead."""
@@ -95,9 +129,14 @@ class FlowField:
             forces, self.drift = forces - means.astype(np.float32)[:, None], self._permeability * means
         return forces
 
-    def extended_velocities(self) -> np.ndarray:
-        """On the mesh, and carried on into the solids."""
-        velocities = self.solution[:-1] + self.drift.astype(np.float32)[:, None]
+    def extended_velocities(self) -> tuple[np.ndarray, np.ndarray]:
+        """On the mesh, and carried on into the solids and the openings; and the flows through all ports."""
+        return self.extended(self.solution[:-1] + self.drift.astype(np.float32)[:, None], self.setting)
+
+    def extended(self, velocities: np.ndarray, setting: np.ndarray, curved: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The same for any velocities, which it overwrites."""
         self.mesh.fill_halo(velocities)
-        self.no_slip.extend(velocities)
-        return velocities
+        flows = self.ports.all_flows(velocities, self._given_flows(setting))
+        self.no_slip.extend(velocities, curved)
+        self.ports.extend(velocities, flows)
+        return velocities, flows

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distcpm.errors import InputError
 from distcpm.fluid.field import FlowField
 from distcpm.fluid.solid_sites import solids_in_layout
 from distcpm.grid.window import MARGIN
@@ -27,18 +28,25 @@ class Forecast:
     converged: bool
 
 
-def forecast(model: Model) -> Forecast:
-    """For a resolved model with a viscosity, on this rank alone."""
+def forecast(model: Model) -> Forecast | None:
+    """For a resolved model with a viscosity, on this rank alone. None if a sample loses the openings' path."""
     layout, painted, stride = paint_sample(model, _MOST_SITES)
-    field = FlowField(model, World(), stride=stride)
-    field.set_solids(solids_in_layout(layout, painted, field.mesh))
-    return survey(field, field.solve(), stride)
+    try:
+        field = FlowField(model, World(), stride=stride)
+        field.set_solids(solids_in_layout(layout, painted, field.mesh, stride))
+    except InputError:
+        if stride == 1:
+            raise
+        return None
+    return survey(field, stride)
 
 
-def survey(field: FlowField, converged: bool, stride: int = 1) -> Forecast:
-    """Of a field that has been solved. Collective."""
+def survey(field: FlowField, stride: int = 1) -> Forecast:
+    """Solve the field with its openings at their strongest, and describe it. Collective."""
+    field.adopt(field.controls.strongest_setting())
+    converged = field.solve()
     mesh, spacing = field.mesh, field.spacing * stride
-    velocities = field.extended_velocities()
+    velocities = field.extended_velocities()[0]
     mesh.exchange(velocities)
     fluid = mesh.inside(field.no_slip.openings) > 0
     speeds = np.sqrt((mesh.inside(velocities) ** 2 * fluid).sum(axis=0))

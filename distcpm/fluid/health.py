@@ -33,6 +33,7 @@ def causes_of_flow(model: Model) -> str:
     sliding = [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)]
     causes = {
         "fluid.force": model.fluid and any(model.fluid.force),
+        "the flow through the openings": model.openings,
         "the walls' speed": any(map(any, sliding)),
         "the cells' force": any(any(cell.force) for cell in cells),
         "the cells' chemotaxis": any(any(cell.chemotaxis.values()) for cell in cells),

@@ -24,6 +24,7 @@ STIFFNESS = 30.0
 _EVEN = np.zeros(0, np.float32)  # in place of weights
 _SITE = np.dtype([("place", "i2", 3), ("cell", "i4")])
 _FORCE_UNIT = 2.0**-12  # of the largest force, which may be spread thinly
+_MOMENT_UNIT = 2.0**-16
 
 
 class ImmersedCells:
@@ -57,17 +58,47 @@ class ImmersedCells:
         return 1 / (fluid * fluid * np.float32(1 - 1 / STIFFNESS) + np.float32(1 / STIFFNESS)) - 1
 
     def spread(self, forces: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Each cell's force, known to its owner, as forces per volume at the middles of the mesh's cells."""
-        domain = self._domain
+        """Each cell's force, known to its owner, as forces per volume at the middles of the mesh's cells.
+
+        Three more columns, if there are any, hold its torque.
+        """
+        domain, sites = self._domain, self._sites
         owned = domain.bodies.rows["owner"][self.slots] == domain.world.rank
         # Only the owner's bits are not 0, so their sum is the owner's number.
         forces = self._sum(np.where(owned[:, None], forces, 0.0).view(np.int64)).view(float)
-        totals = self._sum(self._collect(weights[None], _EVEN))[:, :1] * QUANTUM
+        if forces.shape[1] > 3:
+            amounts, sites = self._with_torques(forces[:, :3], forces[:, 3:], weights), sites.copy()
+            sites["cell"] = np.arange(len(sites))
+        else:
+            amounts = forces / np.maximum(self._sum(self._collect(weights[None], _EVEN))[:, :1] * QUANTUM, QUANTUM)
         scale = float(domain.world.max(np.abs(forces).max(initial=0))[0]) * _FORCE_UNIT
-        counters = self._window.counters(forces.shape[1])
-        per_weight = forces / np.maximum(totals, QUANTUM) / scale
-        _spread(self._window.nodes, self._sites, per_weight, weights, 0, counters)
+        amounts = np.ascontiguousarray(amounts[:, sorted(domain.axes.of_user)] / scale)
+        counters = self._window.counters(domain.axes.dim)
+        _spread(self._window.nodes, sites, amounts, weights, 0, counters)
         return self._window.collect(counters, QUANTUM * scale / self._cell_volume)
+
+    def _with_torques(self, forces: np.ndarray, torques: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each site, its force per weight: that which would move and turn a solid of these weights."""
+        domain, cells = self._domain, self._sites["cell"]
+        each = self._sites.copy()
+        each["cell"], sums = np.arange(len(cells)), np.zeros((len(cells), 4), np.int64)
+        rows = domain.lattice, domain.bodies.rows, self.slots[cells]
+        _gather(*rows, self._window.nodes, each, np.zeros((0, 0), np.float32), weights, sums)
+        masses = sums[:, 3:] * QUANTUM
+        arms = sums[:, :3] / np.maximum(sums[:, 3:], 1)  # from the cell's centre to where the site pushes
+        moments = masses * np.column_stack([np.ones(len(arms)), arms, (arms[:, None] * arms[:, :, None]).reshape(-1, 9)])
+        totals = np.zeros((len(self.slots), 13), np.int64)
+        np.add.at(totals, cells, (moments / _MOMENT_UNIT).astype(np.int64))
+        totals = self._sum(totals)
+        mass = np.maximum(totals[:, :1], 1) * _MOMENT_UNIT
+        middles = totals[:, 1:4] * _MOMENT_UNIT / mass
+        spread = totals[:, 4:].reshape(-1, 3, 3) * _MOMENT_UNIT / mass[:, None] - middles[:, None] * middles[:, :, None]
+        # The twelfth is a site's own, and keeps a thin cell's inertia from vanishing.
+        inertia = (np.trace(spread, axis1=1, axis2=2) + 1 / 12)[:, None, None] * np.eye(3) - spread
+        adjugates = np.cross(inertia[:, [1, 2, 0]], inertia[:, [2, 0, 1]])
+        determinants = (inertia[:, 0] * adjugates[:, 0]).sum(axis=1, keepdims=True)
+        turns = (adjugates * (torques - np.cross(middles, forces))[:, None]).sum(axis=2) / determinants
+        return (forces[cells] + np.cross(turns[cells], arms - middles[cells])) / mass[cells]
 
     def means(self, fields: np.ndarray, weights: np.ndarray = _EVEN) -> tuple[np.ndarray, np.ndarray]:
         """The weighted means of a window's fields over each cell, and where they lie from its centre."""

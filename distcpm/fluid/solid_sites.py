@@ -1,10 +1,12 @@
 """The walls, closed edges and frozen cells, as the grid needs them: from a lattice, or from a model alone."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from distcpm.grid.mesh import Mesh
+from distcpm.grid.open_edges import CLOSED, SOLID, OpenEdge
 from distcpm.grid.planes import Transfer
 from distcpm.grid.solids import Solids, padded, sites_wanted
 from distcpm.model import Layout, Model
@@ -13,34 +15,66 @@ from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, SLOT_MASK
 from distcpm.potts.lattice import planes
 
 # A solid's label is its reserved slot. A frozen cell has that of the last wall, which stands still.
+_EDGE_LABELS = FIRST_EDGE + np.arange(6).reshape(3, 2)
 
 
 def solids_on_lattice(domain: Domain, mesh: Mesh) -> Solids:
     """Collective."""
-    lattice, rows, reserved = domain.lattice, domain.bodies.rows, domain.bodies.reserved
+    lattice, model, by_slot = domain.lattice, domain.model, solid_labels(domain)
+    own = planes(lattice, lattice.start, lattice.stop)
+
+    def solid_along(axis: int, upper: bool) -> np.ndarray:
+        marks = np.zeros([1 if other == axis else n for other, n in enumerate(lattice.size)], np.int64)
+        if len(own) and (axis or lattice.start <= upper * (lattice.size[0] - 1) < lattice.stop):
+            part = slice(lattice.start, lattice.stop) if axis else slice(None)
+            marks[part] = by_slot[own.take([-upper], axis) & SLOT_MASK] > 0
+        return domain.world.sum(marks) > 0
+
+    labels = around_mesh(domain, mesh, by_slot, _EDGE_LABELS)
+    return Solids(labels, sliding_velocities(model), lattice.size, _open_edges(model, 1, solid_along))
+
+
+def solid_labels(domain: Domain) -> np.ndarray:
+    """By slot; 0 for what is not solid."""
+    rows, reserved = domain.bodies.rows, domain.bodies.reserved
     by_slot = np.zeros(len(rows), np.min_scalar_type(reserved))
     by_slot[rows["kind"] >= domain.kinds.first_frozen] = reserved - 1
     by_slot[:reserved] = range(reserved)
+    return by_slot
+
+
+def around_mesh(domain: Domain, mesh: Mesh, by_slot: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """A value for each site round this rank's grid cells, laid out like a solid's labels. Collective."""
+    lattice = domain.lattice
     own = np.zeros((1, lattice.stop - lattice.start + 2, *lattice.size[1:]), by_slot.dtype)
     for a in range(lattice.start, lattice.stop):
         own[0, a - lattice.start + 1] = by_slot[planes(lattice, a, a + 1)[0] & SLOT_MASK]
     cells = pairwise(mesh.bounds.tolist()) if mesh.shared else [(0, mesh.size[0])] * domain.world.size
     wanted = [sites_wanted(lattice.size[0], mesh.size[0], *each) for each in cells]
     transfer = Transfer(domain.world, domain.slabs, mesh.periodic[0], wanted)
-    return _solids(domain.model, mesh, transfer.fetch(own, lattice.start - 1)[0], lattice.size)
+    return padded(transfer.fetch(own, lattice.start - 1)[0], mesh, lattice.size, edges)
 
 
-def solids_in_layout(layout: Layout, painted: np.ndarray, mesh: Mesh) -> Solids:
-    """`painted` is what the layout paints on the whole lattice, or on every so many sites of it."""
+def solids_in_layout(layout: Layout, painted: np.ndarray, mesh: Mesh, stride: int = 1) -> Solids:
+    """`painted` is what the layout paints on every `stride` sites of the whole lattice."""
     model, labels = layout.model, np.where(painted < 0, FIRST_WALL - 1 - painted, 0)
-    frozen = np.array([*(cell.frozen for cell in model.types.values()), False])  # the last is for no cell
-    if frozen.any():
-        labels[frozen[layout.cell_types(painted)]] = FIRST_WALL + len(model.walls)
+    labels[layout.is_frozen(painted)] = FIRST_WALL + len(model.walls)
     labels = model.axes.block_inward(labels.astype(np.min_scalar_type(FIRST_WALL + len(model.walls))))
     wanted = np.arange(*sites_wanted(len(labels), mesh.size[0], 0, mesh.size[0]))
-    return _solids(model, mesh, labels[wanted % len(labels)], labels.shape)
+    return Solids(
+        padded(labels[wanted % len(labels)], mesh, labels.shape, _EDGE_LABELS),
+        sliding_velocities(model),
+        labels.shape,
+        _open_edges(model, stride, lambda axis, upper: labels.take([-upper], axis) > 0),
+    )
 
 
-def _solids(model: Model, mesh: Mesh, labels: np.ndarray, size: tuple[int, ...]) -> Solids:
-    edges = FIRST_EDGE + np.arange(6).reshape(3, 2)
-    return Solids(padded(labels, mesh, size, edges), sliding_velocities(model), size)
+def _open_edges(model: Model, stride: int, solid_along: Callable[[int, bool], np.ndarray]) -> tuple[OpenEdge, ...]:
+    edges: dict[str, OpenEdge] = {}
+    for number, opening in enumerate(model.openings):
+        if opening.edge not in edges:
+            axis, upper = divmod(model.axes.edge_number(opening.edge), 2)
+            edges[opening.edge] = OpenEdge(axis, bool(upper), np.where(solid_along(axis, bool(upper)), SOLID, CLOSED))
+        numbers = edges[opening.edge].numbers
+        numbers[model.axes.block_inward(opening.covers(model.lattice, stride)) & (numbers != SOLID)] = number
+    return tuple(edges.values())

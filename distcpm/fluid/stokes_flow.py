@@ -12,10 +12,12 @@ from distcpm.fluid.forecast import Forecast, survey
 from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.health import Health
 from distcpm.fluid.immersed import ImmersedCells
+from distcpm.fluid.mean_flow import MeanFlow
 from distcpm.fluid.solid_sites import solids_on_lattice
 from distcpm.parallel.domain import Domain
 
 RENEWAL = 10  # MCS between solutions round mobile cells. The fastest move about a site in that time.
+_SUDDEN = 0.05  # of the openings' setting: a change in one renewal that running means cannot follow
 
 
 class StokesFlow:
@@ -30,6 +32,8 @@ class StokesFlow:
     ) -> None:
         self._domain, self._add_chemotaxis, self._health = domain, add_chemotaxis, Health(domain, graph)
         self.field = FlowField(domain.model, domain.world, domain.slabs)
+        self.mean, self._step = MeanFlow(self.field, domain.model.output.every), 0
+        self.port_flows = np.zeros(0)
         self._drives = Drives(domain, graph, resistance)
         self._cells = (
             CarriedCells(domain, graph, resistance, RENEWAL) if "traction" in domain.energy.names else None
@@ -37,24 +41,34 @@ class StokesFlow:
         self._is_stale = False  # whether the next MCS solves in full
         self._frozen: list[int] | None = None  # a fingerprint of the frozen cells' ids
 
-    def start(self) -> Forecast:
+    def start(self, step: int = 0) -> Forecast:
         """Solve for the flow round the solids alone."""
+        self._step = step
+        self.mean.begin_at(step)
         self._find_solids()
-        found = survey(self.field, self.field.solve())
+        found = survey(self.field)
         self.field.release_solver()
+        self._is_stale = not self.field.adopt(self._setting()) or self._cells is not None
         self._share_velocities()
-        self._is_stale = self._cells is not None
         return found
 
     def notes(self) -> dict[str, Any]:
         """What a checkpoint needs beside the field's `solution`."""
         fluid = self._domain.model.fluid
         assert fluid
-        return {"stale": self._is_stale, "drift": self.field.drift.tolist(), "spacing": fluid.grid_spacing}
+        return {
+            "stale": self._is_stale,
+            "drift": self.field.drift.tolist(),
+            "spacing": fluid.grid_spacing,
+            "setting": self.field.setting.tolist(),
+            "mean": self.mean.notes(self._step),
+        }
 
-    def restore(self, notes: dict[str, Any]) -> None:
-        """After the field's `solution` has been filled in."""
+    def restore(self, notes: dict[str, Any], step: int) -> None:
+        """After the field's `solution` has been filled in. Leaves the mean's `sums` to be filled in."""
         self._find_solids()
+        self._step, self.field.setting = step, np.array(notes["setting"], float)
+        self.mean.restore(notes["mean"])
         self._is_stale, self.field.drift[:] = notes["stale"], notes["drift"]
         self._share_velocities()
 
@@ -66,9 +80,10 @@ class StokesFlow:
 
     def update_forces(self, step: int) -> None:
         """Set the owned bodies' biases for the next sweep."""
+        self._step = step
         if self._is_stale:
             self._health.expect_a_new_flow(step)
-        if self._is_stale or (self._cells and step % RENEWAL == 0):
+        if self._is_stale or (step % RENEWAL == 0 and (self._cells or self.field.controls.varies)):
             self._renew()
         self._health.compare_with_flow(step, self._drives.update(self.field.window.nodes, self._velocities))
         self._health.check_particles(step)
@@ -84,27 +99,45 @@ class StokesFlow:
         if frozen == self._frozen:
             return False
         self._frozen = frozen
+        self.mean.catch_up(self._step)
         self.field.set_solids(solids_on_lattice(domain, self.field.mesh))
         return True
 
+    def _setting(self) -> np.ndarray:
+        """The openings' mean until the next renewal, so that the volume which passes is exact."""
+        return self.field.controls.mean_setting(self._step, RENEWAL - self._step % RENEWAL)
+
+    def _follow_openings(self) -> bool:
+        """Returns whether the flow still suits them."""
+        if not self.field.controls.varies:
+            return True
+        before, after = self.field.setting, self._setting()
+        if np.abs(after - before).max() > _SUDDEN * np.abs(self.field.controls.driving(after)).max():
+            self._health.expect_a_new_flow(self._step)
+        return self.field.adopt(after)
+
     def _renew(self) -> None:
-        field, in_full, self._is_stale = self.field, self._is_stale, False
+        self.mean.catch_up(self._step)
+        field, in_full, self._is_stale = self.field, not self._follow_openings() or self._is_stale, False
         if not self._cells:
-            self._health.require_convergence(field.solve())
-            field.release_solver()
+            if in_full:
+                self._health.require_convergence(field.solve())
+            if not field.controls.varies:
+                field.release_solver()
             self._share_velocities()
             return
         forces = self._forces_on_cells()
         if forces is None and not field.is_driven:
             field.come_to_rest()
-            self._velocities[:] = 0
+            self._velocities[:], self.port_flows = 0, np.zeros_like(self.port_flows)
             self._cells.leave_at_rest()
             return
         cells = ImmersedCells(self._domain, field.window)
         field.solver.set_stiffness(cells.stiffness())
-        pushes = None
+        pushes, applied = None, np.zeros((len(cells.slots), 3)) if forces is None else forces[cells.slots, :3]
         if forces is not None:
-            pushes = cells.spread(forces[cells.slots], 1 + field.window.fetch(field.solver.stiffness[:1])[0])
+            weights = 1 + field.window.fetch(field.solver.stiffness[:1])[0]
+            pushes = cells.spread(field.over_viscosity(forces[cells.slots]), weights)
         del self._velocities, forces  # the solver's own arrays make this the peak of memory
         if in_full:
             self._health.require_convergence(field.solve(pushes))
@@ -112,16 +145,18 @@ class StokesFlow:
             field.follow(pushes)
         self._share_velocities()
         stiffness = field.window.fetch(field.solver.stiffness)
-        self._cells.carry(cells, field.window.nodes, self._velocities, stiffness)
+        self._cells.carry(cells, field.window.nodes, self._velocities, stiffness, applied)
 
     def _forces_on_cells(self) -> np.ndarray | None:
-        """By slot, as the solver takes them. None if no mobile cell has any."""
+        """By slot: the force, and with bonds the torque. None if no mobile cell has any."""
         domain, table = self._domain, self._domain.bodies.table
         forces = table["own_force"] * table["target_volume"][:, None]
         self._add_chemotaxis(forces)
-        forces = self.field.over_viscosity(forces)
+        if domain.model.bonds:
+            forces = np.column_stack([forces + table["bond_force"], table["bond_torque"]])
         mobile = domain.owned[table["kind"][domain.owned] < domain.kinds.first_frozen]
         return forces if domain.world.max(forces[mobile].any())[0] else None
 
     def _share_velocities(self) -> None:
-        self._velocities = self.field.window.fetch(self.field.extended_velocities())
+        velocities, self.port_flows = self.field.extended_velocities()
+        self._velocities = self.field.window.fetch(velocities)

@@ -10,8 +10,9 @@ from distcpm.energy.traction import turning_matrices
 from distcpm.fluid.defaults import energy_scale
 from distcpm.fluid.graph import ContactGraph
 from distcpm.parallel.domain import Domain
+from distcpm.potts.bodies import centres
 from distcpm.potts.columns import Column
-from distcpm.potts.kinds import FLUID
+from distcpm.potts.kinds import FIRST_EDGE, FLUID
 
 COLUMNS = (
     # Away from the solid that holds the cell, or did so a moment ago. Its length, up to 1, is how firmly.
@@ -25,7 +26,7 @@ MOST_STRESS = 3.0  # more would fray a cell's surface, and stretch it no further
 _BRACE_PER_STRAIN, _MOST_BRACE = 3.0, 1.0
 _CONFINEMENT = 1.25  # of the stress: a pressure that holds a stretched cell to 3 times as long as it is wide
 _STRAIN_TO_RECOVER = 4.0  # stress / viscosity x time, which is about twice the shear strain
-_AS_MATRIX, _FROM_MATRIX = [[0, 3, 4], [3, 1, 5], [4, 5, 2]], ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
+AS_MATRIX, _FROM_MATRIX = [[0, 3, 4], [3, 1, 5], [4, 5, 2]], ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 
 
 class Stretching:
@@ -43,7 +44,7 @@ class Stretching:
         stresses = stresses - identity * stresses[:, :3].sum(axis=1, keepdims=True) / dim
         sizes = np.sqrt(_product(stresses, stresses) * (1 - 1 / dim))  # the largest tension, or a little more
         directions = np.divide(stresses, sizes, out=np.zeros_like(stresses), where=sizes > 0)
-        radii = _radii(table["volume"][slots], dim)[:, None]
+        radii = radii_of(table["volume"][slots], dim)[:, None]
 
         touching = np.minimum(self.update_slips()[slots, None] / (radii if dim == 2 else radii * radii), 1)
         footing = table["footing"][slots] / (1 + self._interval * sizes / _STRAIN_TO_RECOVER)
@@ -52,7 +53,9 @@ class Stretching:
         )
         table["footing"][slots] = footing
         # A stretched cell's lift, which a rigid one lacks: the stress on its cross-section, over its drag.
-        table["flow"][slots] += footing * sizes * radii / 6
+        # Bonds hold a cell by its foot, and peel instead.
+        is_loose = _lengths(table["tether"][slots]) == 0 if self._domain.model.bonds else True
+        table["flow"][slots] += footing * sizes * radii / 6 * is_loose
 
         held = np.maximum(touching, _lengths(footing))
         felt = held * np.minimum(self._viscosity * sizes, MOST_STRESS * self._energy)
@@ -64,13 +67,25 @@ class Stretching:
         """Returns, by slot, a cell's faces with walls, closed edges and frozen cells."""
         domain, table, contacts = self._domain, self._domain.bodies.table, self._dry_contacts()
         contacts = contacts[table["kind"][contacts["second"]] >= domain.kinds.first_frozen]
+        if domain.model.openings:
+            contacts = contacts[~self._is_at_opening(contacts)]
         faces = np.bincount(contacts["first"], contacts["faces"], len(table))
         held = np.flatnonzero(faces)
         # The lattice's drag over Stokes's. Such a cell is then pushed no harder than the fluid could push it.
         table["slip"] = 0
-        radii = _radii(table["volume"][held], domain.axes.dim)
+        radii = radii_of(table["volume"][held], domain.axes.dim)
         table["slip"][held] = self._resistance * radii / (3 * self._viscosity)
         return faces
+
+    def _is_at_opening(self, contacts: np.ndarray) -> np.ndarray:
+        """Whether each is a contact with an edge, and the cell's centre lies in front of an opening there."""
+        model, found = self._domain.model, np.zeros(len(contacts), bool)
+        for opening in model.openings:
+            chosen = np.flatnonzero(contacts["second"] == FIRST_EDGE + model.axes.edge_number(opening.edge))
+            if len(chosen):
+                places = model.axes.outward(centres(self._domain.bodies.rows[contacts["first"][chosen]]))
+                found[chosen] |= opening.faces(places, model.lattice)
+        return found
 
     def _braces(
         self, slots: np.ndarray, directions: np.ndarray, shapes: np.ndarray, held: np.ndarray
@@ -81,7 +96,7 @@ class Stretching:
         """
         table, contacts = self._domain.bodies.table, self._dry_contacts()
         lone = ~np.isin(slots, np.append(contacts["first"], contacts["second"]))[:, None]
-        before = table["last_shape"][slots][:, _AS_MATRIX]
+        before = table["last_shape"][slots][:, AS_MATRIX]
         turn = turning_matrices(table["spin"][slots]) * self._interval
         turned = (turn[:, :, :, None] * (before + shapes)[:, None] / 2).sum(axis=2)
         change = (shapes - before - turned - turned.transpose(0, 2, 1))[:, *_FROM_MATRIX]
@@ -111,7 +126,7 @@ def _lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
 
 
-def _radii(volumes: np.ndarray, dim: int) -> np.ndarray:
+def radii_of(volumes: np.ndarray, dim: int) -> np.ndarray:
     """The cube root is found by square roots, whose bits are the same on every processor."""
     powers = np.maximum(volumes, 1) / (np.pi if dim == 2 else 4 * np.pi / 3)
     radii = np.sqrt(powers)

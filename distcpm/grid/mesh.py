@@ -26,6 +26,8 @@ class Mesh:
         self.axes = (0, 1, 2) if dim == 3 else (0, 2)
         self.shared = world.size > 1 and math.prod(size) >= FEWEST_SHARED
         self.start, self.stop = map(int, bounds[world.rank : world.rank + 2] if self.shared else (0, size[0]))
+        self.sharers = world if self.shared else World()  # the ranks among which it is shared out
+        self._corner = np.array([1 - self.start, dim == 3, 1])
         self.shape = (self.stop - self.start + 2, size[1] + 2 * (dim == 3), size[2] + 2)
         self.strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1])[list(self.axes)]
         # For kernels: the shape, and along which axes this rank fills the halo from its own nodes.
@@ -70,8 +72,22 @@ class Mesh:
         lanes, sums = self._sums
         sums[:] = 0
         plane_products(left, right, self.box, lanes, sums[self.start : self.stop])
-        # Only one rank has each plane's sum, so adding the bits as integers passes them on unchanged.
-        return math.fsum((self.world.sum(sums.view(np.int64)).view(float) if self.shared else sums).tolist())
+        return math.fsum(self.sharers.merge(sums).tolist())
+
+    def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of grid cells given as rows of a, b and c: which this rank owns, and their nodes."""
+        mine = np.flatnonzero((cells[:, 0] >= self.start) & (cells[:, 0] < self.stop))
+        return mine, np.ravel_multi_index(tuple((cells[mine] + self._corner).T), self.shape)
+
+    def cells_of(self, nodes: np.ndarray) -> np.ndarray:
+        """The reverse of `locate`. Those of the halo lie beyond the grid, or on another rank."""
+        return np.stack(np.unravel_index(nodes, self.shape), axis=1) - self._corner
+
+    def own_nodes(self) -> np.ndarray:
+        """A mark on each node that is not in the halo."""
+        marks = np.zeros(math.prod(self.shape), bool)
+        self.inside(marks)[:] = True
+        return marks
 
     def coarser(self) -> "Mesh":
         """With one node for two along each axis. A plane belongs to the owner of its first half."""

@@ -4,14 +4,18 @@ Each coarser level joins two nodes along each axis. Jacobi's method smooths, sin
 the nodes. The cycle is symmetric, so it may precondition MINRES or conjugate gradients.
 """
 
+import math
+
 import numpy as np
 
 from distcpm.grid.mesh import Mesh
+from distcpm.grid.minres import Effort, improve
 from distcpm.grid.planes import Transfer
 from distcpm.grid.stencils import move_between, relax
 
 # Chebyshev's two steps for the errors that the next level cannot hold, whose eigenvalues run from 0.5 to 2.
 _WEIGHTS = (0.5617, 1.3895)
+_MOST_ITERATIONS = 200
 
 
 class Multigrid:
@@ -32,6 +36,17 @@ class Multigrid:
                 self._gather = Transfer(
                     mesh.world, coarse.bounds, False, [(0, coarse.size[0])] * mesh.world.size
                 )
+
+    def hold(self, field: int, nodes: np.ndarray) -> None:
+        """Take these nodes out of a field's equations, at a value of 0. Collective."""
+        mesh, held, sinks, links = self.mesh, self.mesh.zeros(1), self.sinks[field], self.links[field]
+        held[0, nodes] = 1
+        mesh.fill_halo(held)
+        mesh.fill_halo(links)
+        for link, step in zip(links, mesh.strides, strict=True):
+            sinks += link * np.roll(held[0], step) + np.roll(link * held[0], -step)
+            link *= (1 - held[0]) * (1 - np.roll(held[0], step))
+        sinks[nodes] = 0
 
     def prepare(self) -> None:
         """Work out the coarser levels' equations. Collective."""
@@ -75,6 +90,22 @@ class Multigrid:
         move_between(out, mesh.box, self._coarse_values, coarse.box, planes, True)
         self._relax(out, sources, self.scratch, _WEIGHTS[1])
         self._relax(self.scratch, sources, out, _WEIGHTS[0])
+
+    def solve(self, sources: np.ndarray, tolerance: float) -> np.ndarray:
+        """From 0, until the residual has fallen to this part of itself. The sources are 0 in the halo."""
+        solution, scratch = np.zeros((2, *sources.shape), np.float32)
+        self.cycle(sources, scratch)
+        goal = tolerance * math.sqrt(max(self.mesh.dot(scratch, sources), 0))
+        improve(self, solution, sources.copy(), Effort(goal, goal, 0, _MOST_ITERATIONS))
+        return solution
+
+    def multiply(self, values: np.ndarray, out: np.ndarray) -> None:
+        self._relax(values, np.zeros_like(values), out, 0.0)
+        np.negative(out, out=out)
+        self.mesh.clear_halo(out)
+
+    def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
+        self.cycle(residuals, out)
 
     def _relax(self, values: np.ndarray, sources: np.ndarray, out: np.ndarray, weight: float) -> None:
         mesh = self.mesh

@@ -6,6 +6,7 @@ is Shortley and Weller's rule in a symmetric form, and makes a parabola between 
 
 import numpy as np
 
+from distcpm.grid.crossings import CROSSING, curvature_field
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.solids import MARGIN, Gaps, Solids, find_gaps
 
@@ -24,10 +25,12 @@ class NoSlip:
         self._pulls: list[tuple[np.ndarray, np.ndarray]] = []
         self._dragged: list[tuple[np.ndarray, np.ndarray]] = []
         self._ghosts: list[tuple[np.ndarray, ...]] = []
+        self.crossings: list[list[np.ndarray]] = []  # of this rank's own nodes, by the axis of the line
         for number, component in enumerate(mesh.axes):
             gaps = find_gaps(mesh, solids, component)
             self._add_equations(number, gaps)
             self._add_ghosts(gaps)
+            self._add_crossings(gaps)
         self.slides = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._pulls))[0])
         self.holds = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._sinks))[0])
 
@@ -54,11 +57,18 @@ class NoSlip:
             sources[-1, nodes] -= values / np.float32(spacing)
             sources[-1, nodes - step] += values / np.float32(spacing)
 
-    def extend(self, velocities: np.ndarray) -> None:
-        """Carry the velocities on into the solids, so that between nodes they meet each surface's own."""
-        for values, (ghosts, groups, nodes, speeds, distances) in zip(velocities, self._ghosts, strict=True):
-            sums = np.bincount(groups, speeds - (1 - distances) * values[nodes], len(ghosts))
-            values[ghosts] = sums / np.bincount(groups, distances, len(ghosts))
+    def extend(self, velocities: np.ndarray, curved: bool = False) -> None:
+        """Carry the velocities on into the solids, so that between nodes they meet each surface's own.
+
+        They go on straight, or along their parabolas, which is collective.
+        """
+        for values, crossings, found in zip(velocities, self.crossings, self._ghosts, strict=True):
+            ghosts, groups, nodes, speeds, distances, lines = found
+            parts = speeds - (1 - distances) * values[nodes]
+            if curved:
+                curvatures = np.stack([curvature_field(self._mesh, each, values) for each in crossings])
+                parts += curvatures[lines, nodes] * distances * (1 - distances) / 2
+            values[ghosts] = np.bincount(groups, parts, len(ghosts)) / np.bincount(groups, distances, len(ghosts))
 
     def _cropped(self, values: np.ndarray) -> np.ndarray:
         """From the nodes with the margin to those of the mesh, in a row."""
@@ -101,6 +111,23 @@ class NoSlip:
                 has_next = np.broadcast_to(places != last, mesh.shape).ravel()
                 nodes = np.flatnonzero(~blocked & np.roll(blocked, -step) & has_next)
                 distances = np.maximum(self._cropped(gaps.distances[along][up])[nodes], _LEAST_LEVER)
-                found.append((nodes + step, nodes, self._cropped(gaps.speeds[along][up])[nodes], distances))
+                speeds = self._cropped(gaps.speeds[along][up])[nodes]
+                found.append((nodes + step, nodes, speeds, distances, np.full(len(nodes), along, np.int8)))
         ghosts, *rest = map(np.concatenate, zip(*found, strict=True))
         self._ghosts.append((*np.unique(ghosts, return_inverse=True), *rest))
+
+    def _add_crossings(self, gaps: Gaps) -> None:
+        free = ~self._cropped(gaps.blocked) & self._mesh.own_nodes()
+        self.crossings.append([])
+        for along, stride in enumerate(self._mesh.strides):
+            met, distances, speeds = (
+                np.stack([self._cropped(side) for side in each[along]])
+                for each in (gaps.met, gaps.distances, gaps.speeds)
+            )
+            up, nodes = np.nonzero(met & free)
+            found = np.empty(len(nodes), CROSSING)
+            found["node"], found["step"] = nodes, (2 * up - 1) * stride
+            for side, way in (("near", up), ("far", 1 - up)):
+                found[side]["distance"] = distances[way, nodes]
+                found[side]["speed"] = np.where(met[way, nodes], speeds[way, nodes], np.nan)
+            self.crossings[-1].append(found)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distcpm.grid.mesh import Mesh
+from distcpm.grid.open_edges import OpenEdge
 
 MARGIN = 3  # nodes that are looked at beyond this rank's, on every side
 _SURFACE = 0.4999  # a node on the surface is in the solid
@@ -22,6 +23,7 @@ class Solids:
     labels: np.ndarray  # [a, b, c]: 0 where the fluid or a mobile cell is, or else a row of `velocities`
     velocities: np.ndarray
     size: tuple[int, ...]  # of the whole lattice
+    open_edges: tuple[OpenEdge, ...]
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Gaps:
 def sites_wanted(length: int, cells: int, start: int, stop: int) -> tuple[int, int]:
     """Along one axis, the unwrapped range of sites round these grid cells and their margin."""
     return (start - MARGIN) * length // cells - 1, (stop + MARGIN) * length // cells + 2
+
+
+def first_sites(mesh: Mesh, size: tuple[int, ...]) -> np.ndarray:
+    """The site that the first of a rank's labels stands for."""
+    return np.array([_sites(mesh, size, axis)[0] if axis in mesh.axes else 0 for axis in range(3)])
 
 
 def padded(planes: np.ndarray, mesh: Mesh, size: tuple[int, ...], edges: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from distcpm.grid.mesh import Mesh
 from distcpm.grid.minres import Effort, improve
 from distcpm.grid.multigrid import Multigrid
 from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.ports import Ports
 from distcpm.grid.stencils import PIECE, apply_links, clear_halo, wrap_field
 from distcpm.jit import kernel
 
@@ -25,8 +26,8 @@ _BRIEFLY, _RESTART, _MOST_ITERATIONS = 8, 200, 3000  # a restart clears the erro
 
 
 class Stokes:
-    def __init__(self, mesh: Mesh, spacing: np.ndarray, no_slip: NoSlip) -> None:
-        self.mesh, self._no_slip, self._spacing = mesh, no_slip, spacing[list(mesh.axes)]
+    def __init__(self, mesh: Mesh, spacing: np.ndarray, no_slip: NoSlip, ports: Ports) -> None:
+        self.mesh, self._no_slip, self._ports, self._spacing = mesh, no_slip, ports, spacing[list(mesh.axes)]
         self._pairs = list(combinations(range(mesh.dim), 2))
         self.stiffness = mesh.zeros(1 + len(self._pairs))
         longest = float((spacing * mesh.size).max())
@@ -55,8 +56,11 @@ class Stokes:
             links[k, j] += weights[j] * self.stiffness[field]
         self._multigrid.prepare()
 
-    def solve(self, solution: np.ndarray, forces: np.ndarray) -> bool:
-        """Solve for these forces per volume, from `solution` on. Returns whether it converged. Collective."""
+    def solve(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> bool:
+        """Solve for these forces per volume and ports' flows. Returns whether it converged. Collective.
+
+        It starts from `solution`, whose held pressures stay.
+        """
         left, before = _MOST_ITERATIONS, math.inf
         while left > 0:
             size, floor = self._sizes(solution, forces)
@@ -64,20 +68,20 @@ class Stokes:
             effort = Effort(
                 max(_TOLERANCE * size, floor), floor, 0, min(left, _RESTART) if size else _BRIEFLY
             )
-            residual, done = improve(self, solution, self._residuals(solution, forces), effort)
+            residual, done = improve(self, solution, self._residuals(solution, forces, flows), effort)
             if done == 0 or (residual > before / 2 and residual < _STUCK * effort.goal):
                 return True
             left, before = left - done, residual
         return False
 
-    def follow(self, solution: np.ndarray, forces: np.ndarray) -> None:
+    def follow(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> None:
         """Catch up with a small change in the stiffness or the forces. Collective.
 
         A few iterations are always made, since a change at one small cell hardly shows in the whole residual.
         """
         size, floor = self._sizes(solution, forces)
         effort = Effort(max(_FOLLOWING_TOLERANCE * size, floor), floor, _BRIEFLY, _RESTART)
-        improve(self, solution, self._residuals(solution, forces), effort)
+        improve(self, solution, self._residuals(solution, forces, flows), effort)
 
     def is_at_rest(self, solution: np.ndarray, forces: np.ndarray) -> bool:
         """Whether pressure bears all the forces, and the velocities are only rounding errors. Collective."""
@@ -110,24 +114,28 @@ class Stokes:
             mesh.box,
             self._spacing,
         )
+        out[-1, self._ports.held_nodes] = 0
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
         """The pressure's part is the viscosity for short waves, plus Darcy's law for long ones."""
         self._multigrid.cycle(residuals, out)
         out[-1] += (1 + 2 * self.stiffness[0]) * residuals[-1]
 
-    def _residuals(self, solution: np.ndarray, forces: np.ndarray) -> np.ndarray:
-        residuals = np.empty_like(solution)
-        self.multiply(solution, residuals)
-        np.negative(residuals, out=residuals)
-        residuals[:-1] += forces * self._no_slip.openings
+    def _residuals(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        residuals, stresses = np.zeros_like(solution), np.empty_like(solution)
+        residuals[:-1] = forces * self._no_slip.openings
         self._no_slip.add_pulls(residuals)
+        self._ports.add_flows(residuals, flows)
+        self.multiply(solution, stresses)
+        residuals -= stresses
+        residuals[-1, self._ports.held_nodes] = 0
         self.mesh.clear_halo(residuals)
         return residuals
 
     def _write_plain_fluid(self) -> None:
         multigrid = self._multigrid
         self._no_slip.write(multigrid.sinks, multigrid.links)
+        self._ports.lengthen_faces(multigrid.sinks, multigrid.links)
         if not self._no_slip.holds:
             multigrid.sinks[:-1] += self._faint
 
@@ -144,6 +152,8 @@ class Stokes:
             multigrid.sinks[-1] += np.float32(self._faint / 6) * (
                 permeabilities[k] + np.roll(permeabilities[k], -step)
             )
+        if self._ports.held.any():
+            multigrid.hold(-1, self._ports.held_nodes)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The grid's planes round one rank's slab of the lattice, and the values between their nodes."""
 
 import math
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.planes import Transfer
 from distcpm.jit import inline
-from distcpm.parallel.world import World
 from distcpm.potts.lattice import Triple, Vector
 
 MARGIN = 3  # planes: one that the slab may reach into, one to interpolate, and one for differences
@@ -28,9 +28,9 @@ class Window:
 
     def __init__(self, mesh: Mesh, spacing: np.ndarray) -> None:
         self._mesh = mesh
-        world, bounds = (mesh.world, mesh.bounds) if mesh.shared else (World(), np.array([0, mesh.size[0]]))
+        bounds = mesh.bounds if mesh.shared else np.array([0, mesh.size[0]])
         wanted = [(start - MARGIN, stop + MARGIN) for start, stop in pairwise(bounds.tolist())]
-        self._transfer = Transfer(world, bounds, mesh.periodic[0], wanted)
+        self._transfer = Transfer(mesh.sharers, bounds, mesh.periodic[0], wanted)
         self.shape = (self._transfer.count, *mesh.shape[1:])
         strides = (self.shape[1] * self.shape[2], self.shape[2] * (mesh.dim == 3), 1)
         origin = strides[1] + 1 - self._transfer.first * strides[0]
@@ -43,6 +43,43 @@ class Window:
         for along in self._periodic_views(blocks):
             along[0], along[-1] = along[-2], along[1]
         return blocks.reshape(len(fields), -1)
+
+    def at_sites(self, values: np.ndarray, component: int, sites: Sequence[np.ndarray], curved: bool = True) -> np.ndarray:
+        """One field at the centres of a block of sites. Any `component` but an axis means the middles.
+
+        If `curved`, it follows the flatter parabola of two nodes, so that a surface's kink does not spread.
+        """
+        block, planes = values.reshape(self.shape), self._below(sites[0], 0, component)[0]
+        first = max(int(planes.min()) - 1, 0)
+        block = block[first : planes.max() + 3]
+        for axis in self._mesh.axes:
+            below, rest = self._below(sites[axis], axis, component)
+            lines, below = np.moveaxis(block, axis, 0), below - first * (axis == 0)
+            rest, slopes = rest.astype(np.float32)[:, None, None], np.diff(lines, axis=0)
+            rises = slopes[below]
+            if curved and len(lines) > 2:
+                bends = np.full(lines.shape, np.inf, np.float32)
+                bends[1:-1] = np.diff(slopes, axis=0)
+                rises -= (1 - rest) / 2 * np.where(np.abs(bends[:-1]) < np.abs(bends[1:]), bends[:-1], bends[1:])[below]
+            block = np.moveaxis(lines[below] + rest * rises, 0, axis)
+        return block
+
+    def at_points(self, fields: np.ndarray, component: int, sites: np.ndarray) -> np.ndarray:
+        """Fields at the centres of listed sites, linear between the nodes."""
+        blocks, total = fields.reshape(-1, *self.shape), np.zeros((len(fields), len(sites)))
+        sides = [[(np.zeros(len(sites), int), np.ones(1))]] * 3
+        for axis in self._mesh.axes:
+            below, rest = self._below(sites[:, axis], axis, component)
+            sides[axis] = [(below, 1 - rest), (below + 1, rest)]
+        for (a, of_a), (b, of_b), (c, of_c) in product(*sides):
+            total += blocks[:, a, b, c] * (of_a * of_b * of_c)
+        return total
+
+    def _below(self, sites: np.ndarray, axis: int, component: int) -> tuple[np.ndarray, np.ndarray]:
+        """Along one axis: the node below each site's centre, and how far that is towards the next."""
+        positions = (sites + 0.5) * self.nodes.density[axis] - 0.5 * (axis != component)
+        below = np.floor(positions)
+        return below.astype(int) + (1 if axis else -self._transfer.first), positions - below
 
     def counters(self, fields: int) -> np.ndarray:
         return np.zeros((fields, math.prod(self.shape)), np.int64)

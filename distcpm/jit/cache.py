@@ -20,7 +20,7 @@ from numba.core import caching
 
 _PACKAGE = Path(__file__).parents[1]
 _ENGINE_IMPORT = re.compile(
-    r"^from distcpm\.((?:potts|energy|parallel|grid|fluid|chemistry)\.\S+) import", re.M
+    r"^from distcpm\.((?:potts|energy|parallel|grid|fluid|chemistry|cells|openings|bonds)\.\S+) import", re.M
 )
 
 

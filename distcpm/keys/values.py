@@ -50,9 +50,22 @@ def _file_name(value: Any) -> Any:
     return value
 
 
+def _number_or_text(value: Any) -> float | str:
+    return value if isinstance(value, str) else float(_number(value))
+
+
+def _not_negative(value: float | str) -> float | str:
+    if not isinstance(value, str) and value < 0:
+        raise ValueError("must be at least 0.")
+    return value
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_whole_number)]
 NonNegative = Annotated[Number, Field(ge=0)]
+# A number, or the text of an expression, which the whole model checks.
+Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
+NonNegativeFormula = Annotated[Formula, AfterValidator(_not_negative)]
 Positive = Annotated[Number, Field(gt=0)]
 Step = Annotated[Integer, Field(ge=0, le=LAST_STEP)]
 Interval = Annotated[Integer, Field(ge=1, le=LAST_STEP)]

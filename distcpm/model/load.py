@@ -12,6 +12,7 @@ from distcpm.keys.problems import Problem, explain, shown, suggestion
 from distcpm.keys.values import plain
 from distcpm.model.files import file_remedy, with_absolute_files
 from distcpm.model.geometry.layout import Layout
+from distcpm.model.geometry.openings import check_openings
 from distcpm.model.geometry.room import check_room
 from distcpm.model.readers.examples import example_names, example_path
 from distcpm.model.readers.overrides import apply_override
@@ -48,7 +49,9 @@ def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequen
         if settings:
             origin += " with " + ", ".join(map(shown, settings))
         model = with_absolute_files(Model.model_validate(data), folder)
-        check_room(Layout(model))
+        layout = Layout(model)
+        check_room(layout)
+        check_openings(layout)
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error)}") from None
     except (InputError, Problem) as error:

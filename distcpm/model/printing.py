@@ -19,6 +19,7 @@ def to_toml(model: Model) -> str:
 def _without_blanks(data: dict[str, Any]) -> dict[str, Any]:
     """Drops empty lists and maps, which are the defaults; an empty table such as [fluid] means something."""
     tables = [data, data["lattice"], *data["types"].values(), *data["chemicals"].values(), *data["cells"]]
+    tables += data["openings"]
     for table in tables:
         for key in [key for key, value in table.items() if value in ([], {})]:
             del table[key]

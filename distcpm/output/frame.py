@@ -65,7 +65,45 @@ class Frame:
     @property
     def ledger(self) -> dict[str, dict[str, float]]:
         """By chemical: its total, and the signed amounts since step 0 that add up to it."""
-        return {chemical: dict(entries) for chemical, entries in self._source.notes["ledger"].items()}
+        return {chemical: whole_ledger(entries) for chemical, entries in self._source.notes["ledger"].items()}
+
+    @property
+    def has_flow(self) -> bool:
+        """Whether it holds the mean flow."""
+        return self._source.notes.get("flow_since") is not None
+
+    @property
+    def flow_since(self) -> int:
+        """The step from which its mean flow is taken: the last multiple of `output.every` before its own."""
+        self.require_flow()
+        return int(self._source.notes["flow_since"])
+
+    def require_flow(self) -> None:
+        if self.has_flow:
+            return
+        fluid = self.model.fluid
+        if not (fluid and fluid.viscosity):
+            why = "it needs a [fluid] with a viscosity, and not the paper's lambda_viscosity"
+        elif isinstance(self._source, _Gathered):
+            why = "use sim.flow() for a running simulation"
+        else:
+            why = "the run was begun by release 0.1.0" if self.model.output.flow else "output.flow is false"
+        raise InputError(f"The frame at step {self.step} holds no mean flow: {why}.")
+
+    def flow(self, name: str, region: Region | None = None) -> np.ndarray:
+        """Read the mean flow since the step `flow_since`.
+
+        Args:
+            name: "velocity", "pressure" or "wall_shear".
+            region: Integers and slices, such as `np.s_[:, :, 19]`. Default: all sites.
+
+        Returns:
+            The value at each site of the region; 0 in solids. The velocity has a last axis for its components.
+        """
+        self.require_flow()
+        if name not in layout.FLOW_FIELDS:
+            raise InputError(f"A flow has no {name!r}. Choose {', '.join(map(repr, layout.FLOW_FIELDS))}.")
+        return self._read(layout.flow_dataset(name), region, len(self.shape) * (name == "velocity"))
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -127,7 +165,7 @@ class Frame:
         order = np.argsort(table["id"])
         return {column: values[order] for column, values in table.items()}
 
-    def _read(self, dataset: str, region: Region | None) -> np.ndarray:
+    def _read(self, dataset: str, region: Region | None, components: int = 0) -> np.ndarray:
         shape = self.shape
         items = () if region is None else region if isinstance(region, tuple) else (region,)
         if len(items) > len(shape):
@@ -146,7 +184,14 @@ class Frame:
                 finish.append(0)
             else:
                 raise IndexError(f"{'xyz'[axis]} = {item} is outside the lattice, of shape {shape}.")
+        if components:
+            return np.moveaxis(self._source.read(dataset, [*ranges[::-1], range(components)]).T, 0, -1)[tuple(finish)]
         return self._source.read(dataset, ranges[::-1]).T[tuple(finish)]
+
+
+def whole_ledger(entries: dict[str, float]) -> dict[str, float]:
+    """Format 1 knew no openings."""
+    return entries | {entry: entries.get(entry, 0.0) for entry in ("inflow", "outflow")}
 
 
 def require_chemical(name: str, chemicals: Sequence[str]) -> None:
@@ -169,10 +214,11 @@ class _Gathered:
             self._arrays[name] = self._gather_lattice(planes, dtype, slabs, world).T
 
     def _gather_lattice(
-        self, planes: PlaneReader, dtype: type, slabs: list[tuple[int, int]], world: World
+        self, planes: PlaneReader, dtype: Any, slabs: list[tuple[int, int]], world: World
     ) -> np.ndarray:
-        whole: np.ndarray = np.empty(self.model.lattice.shape, dtype)
-        axis = self.model.slab_axis
+        components = np.dtype(dtype).shape
+        whole = np.empty(components + self.model.lattice.shape, np.dtype(dtype).base)
+        axis = len(components) + self.model.slab_axis
         at_once = max(1, 2**24 * whole.shape[axis] // whole.nbytes)
         for rank, (start, stop) in enumerate(slabs):
             for first in range(start, stop, at_once):

@@ -35,10 +35,10 @@ def read_index(folder: Path) -> Index:
 class IndexWriter:
     """Maps each time to a frame's header, so the index does not grow with the number of ranks."""
 
-    def __init__(self, folder: Path, shape: Sequence[int], lattices: Mapping[str, type]) -> None:
+    def __init__(self, folder: Path, shape: Sequence[int], lattices: Mapping[str, Any]) -> None:
         self._path = folder / layout.INDEX
         self._shape = tuple(shape)[::-1]
-        self._lattices = lattices
+        self._lattices = {name: np.dtype(dtype) for name, dtype in lattices.items()}
         self._mapped_steps: list[int] = []
         self._mappings: dict[str, h5py.h5p.PropDCID] = {}
 
@@ -59,14 +59,13 @@ class IndexWriter:
         if not self._mappings or steps[: len(self._mapped_steps)] != self._mapped_steps:
             self._mapped_steps = []
             self._mappings = {name: h5py.h5p.create(h5py.h5p.DATASET_CREATE) for name in self._lattices}
-        source = h5py.h5s.create_simple(self._shape)
-        dim = len(self._shape)
         for time in range(len(self._mapped_steps), len(steps)):
-            target = h5py.h5s.create_simple((time + 1, *self._shape))
-            target.select_hyperslab((time, *[0] * dim), (1,) * (dim + 1), block=(1, *self._shape))
             header = hdf5.source_name(layout.frame_path(steps[time]).as_posix())
             for name, mapping in self._mappings.items():
-                mapping.set_virtual(target, header, hdf5.source_name(name), source)
+                shape = self._shape + self._lattices[name].shape
+                target = h5py.h5s.create_simple((time + 1, *shape))
+                target.select_hyperslab((time, *[0] * len(shape)), (1,) * (len(shape) + 1), block=(1, *shape))
+                mapping.set_virtual(target, header, hdf5.source_name(name), h5py.h5s.create_simple(shape))
         self._mapped_steps = list(steps)
 
     def _write_image(self, image: h5py.Group, steps: list[int]) -> None:
@@ -83,7 +82,10 @@ class IndexWriter:
         sites = image.create_group("CellData")
         for name, dtype in self._lattices.items():
             link = name.split("/")[1]
+            while link in sites:  # a chemical keeps its name
+                link = f"flow {link}"
             if len(steps) == 1:  # VTK reads one step as a still image, which has no time axis
                 sites[link] = h5py.ExternalLink(layout.frame_path(steps[0]).as_posix(), name)
             else:
-                sites.create_dataset(link, (len(steps), *self._shape), dtype, dcpl=self._mappings[name])
+                shape = (len(steps), *self._shape, *dtype.shape)
+                sites.create_dataset(link, shape, dtype.base, dcpl=self._mappings[name])

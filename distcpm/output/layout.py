@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 FORMAT_VERSION = 2
 
 INDEX = "run.vtkhdf"
@@ -22,6 +24,7 @@ IDS = "lattice/ids"
 TYPES = "lattice/types"
 LABELS = "lattice/labels"
 ROWS = "rows"
+FLOW_FIELDS = ("velocity", "pressure", "wall_shear")
 
 
 def step_name(step: int) -> str:
@@ -35,11 +38,20 @@ def frame_path(step: int) -> Path:
 
 def is_lattice(dataset: str) -> bool:
     """Lattice datasets are split among the parts by planes, and all others by rows."""
-    return dataset.startswith("lattice/")
+    return dataset.startswith(("lattice/", "flow/"))
 
 
 def field_dataset(chemical: str) -> str:
     return f"lattice/{escape(chemical)}"
+
+
+def flow_dataset(name: str) -> str:
+    return f"flow/{name}"
+
+
+def flow_types() -> dict[str, np.dtype]:
+    """By dataset. The velocity has three components in 2D too, as VTK's vectors must."""
+    return {flow_dataset(name): np.dtype(("f4", (3,)) if name == "velocity" else "f4") for name in FLOW_FIELDS}
 
 
 def column_dataset(column: str) -> str:

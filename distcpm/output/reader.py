@@ -11,7 +11,8 @@ import numpy as np
 from distcpm.errors import InputError, RunError
 from distcpm.model import Model
 from distcpm.output import hdf5, layout
-from distcpm.output.frame import Frame, require_chemical
+from distcpm.output.flow import Flow
+from distcpm.output.frame import Frame, require_chemical, whole_ledger
 from distcpm.output.header import Header
 from distcpm.output.index import read_index
 from distcpm.output.inputs import restore_model
@@ -97,9 +98,24 @@ class Run(Sequence[Frame]):
         ledgers = []
         for step in self.steps:
             with hdf5.reading(self.folder / layout.frame_path(step)) as file:
-                ledgers.append(hdf5.read_json(file, "ledger")[chemical])
+                ledgers.append(whole_ledger(hdf5.read_json(file, "ledger")[chemical]))
         entries = ledgers[0] if ledgers else ()
         return {entry: np.array([ledger[entry] for ledger in ledgers]) for entry in entries}
+
+    def flow(self, start: int | None = None, stop: int | None = None) -> Flow:
+        """The mean flow between two frames. It is averaged over every MCS, however few frames there are.
+
+        Args:
+            start: A frame's step. Default: the first.
+            stop: A later frame's step. Default: the last.
+
+        Returns:
+            A mapping with "velocity", indexed [x, y, (z,) axis], "pressure" and "wall_shear".
+        """
+        first, last = (self[end].step if step is None else self.at(step).step for step, end in ((start, 0), (stop, -1)))
+        if first > last or (first == last and len(self) > 1):
+            raise InputError(f"A mean flow needs start < stop, not steps {first} to {last}.")
+        return Flow([self._frame(step) for step in self.steps if first <= step <= last])
 
     def _frame(self, step: int) -> Frame:
         return Frame(step, _Stored(self, self.folder / layout.frame_path(step)))

@@ -28,14 +28,19 @@ class Snapshot:
     columns: dict[str, np.ndarray]
     concentrations: dict[str, np.ndarray]  # by chemical, in the same rows
     # The same on every rank. By chemical: total, initial, sources, secretion, uptake, decay, reactions,
-    # boundaries. They are signed amounts since step 0, and total is the sum of the others.
+    # boundaries, inflow, outflow. They are signed amounts since step 0, and total is the sum of the others.
     ledger: dict[str, dict[str, float]]
     observations: dict[str, list[tuple[int, float]]]  # the whole history; the same on every rank
+    # The mean flow since the step `flow_since`, by name. A block of velocity is indexed [component, x, y, z].
+    flow: dict[str, PlaneReader] = field(default_factory=dict)
+    flow_since: int | None = None
 
-    def lattices(self) -> dict[str, tuple[type, PlaneReader]]:
+    def lattices(self) -> dict[str, tuple[Any, PlaneReader]]:
         """By dataset: the type of its values, and their reader."""
         fields = {layout.field_dataset(name): (np.float64, planes) for name, planes in self.fields.items()}
-        return {layout.IDS: (np.int32, self.ids), layout.TYPES: (np.uint8, self.types), **fields}
+        flow = {layout.flow_dataset(name): planes for name, planes in self.flow.items()}
+        typed = {name: (layout.flow_types()[name], planes) for name, planes in flow.items()}
+        return {layout.IDS: (np.int32, self.ids), layout.TYPES: (np.uint8, self.types), **fields, **typed}
 
     def table(self) -> dict[str, np.ndarray]:
         """This rank's rows, by dataset."""
@@ -49,6 +54,7 @@ class Snapshot:
             "type_names": list(self.type_names),
             "chemicals": list(self.fields),
             "columns": list(self.columns),
+            "flow_since": self.flow_since,
             "ledger": {
                 chemical: {entry: float(amount) for entry, amount in entries.items()}
                 for chemical, entries in self.ledger.items()

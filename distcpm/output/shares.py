@@ -33,10 +33,11 @@ class Share:
                 yield max(first, self.start), min(first + self.block, self.stop)
 
     def storage(self, shape: Sequence[int]) -> dict[str, Any]:
-        """Arguments for `create_dataset`. Values come in long runs, which shuffling would only break up."""
+        """Arguments for `create_dataset`. Shuffling suits smooth fields, and would only break up runs."""
         if 0 in shape:
             return {}
-        return {"chunks": tuple(map(min, self.chunks, shape)), "compression": "gzip", "compression_opts": 1}
+        chunks, is_smooth = tuple(map(min, self.chunks, shape)), self.array.name.startswith("flow/")
+        return {"chunks": chunks, "compression": "gzip", "compression_opts": 1, "shuffle": is_smooth}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def divide(
     shape: Sequence[int],
     slab_axis: int,
     planes: tuple[int, int],
-    lattices: Mapping[str, tuple[type, PlaneReader]],
+    lattices: Mapping[str, tuple[Any, PlaneReader]],
     table: Mapping[str, Rows],
     world: World,
 ) -> Shares:
@@ -65,8 +66,9 @@ def divide(
     chunks = lattice_chunks(stored_shape, axis, max(thickness for thickness, _ in sizes))
     items = []
     for name, (dtype, reader) in lattices.items():
-        array = Array(name, np.dtype(dtype), stored_shape, axis)
-        items.append(Share(array, start, stop, chunks, chunks[axis], _transposing(reader)))
+        components = np.dtype(dtype).shape
+        array = Array(name, np.dtype(dtype).base, stored_shape + components, axis)
+        items.append(Share(array, start, stop, chunks + components, chunks[axis], _transposing(reader)))
     for name, values in table.items():
         array = Array(name, values.dtype, (sum(counts), *values.shape[1:]), 0)
         length = max(1, _TABLE_CHUNK_BYTES // max(1, values.dtype.itemsize * prod(values.shape[1:])))

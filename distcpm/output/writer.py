@@ -25,6 +25,7 @@ from distcpm.model import Model, model_files
 from distcpm.output import folder as files
 from distcpm.output import layout, mpi_io, part_files
 from distcpm.output.disk import make_folder, on_first_rank, sync
+from distcpm.output.flow import writes_flow
 from distcpm.output.header import Header, Part, write_header
 from distcpm.output.index import OBSERVATION, Index, IndexWriter, read_index
 from distcpm.output.inputs import restore_model, store_model
@@ -123,7 +124,9 @@ class RunWriter:
             self._index = prepare()
             model = restore_model(self._index.model, self.folder)
             fields = dict.fromkeys(map(layout.field_dataset, model.chemicals), np.float64)
-            lattices = {layout.IDS: np.int32, layout.TYPES: np.uint8, **fields}
+            lattices: dict[str, Any] = {layout.IDS: np.int32, layout.TYPES: np.uint8, **fields}
+            if writes_flow(model):
+                lattices |= layout.flow_types()
             self._index_writer = IndexWriter(self.folder, model.lattice.shape, lattices)
             self._index_writer.write(self._index)
             files.tidy(self.folder, self._index.steps)

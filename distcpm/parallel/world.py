@@ -1,5 +1,6 @@
 """The ranks of a run, and every way in which they talk. One rank needs no MPI library."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -54,6 +55,22 @@ class World:
         self.barrier()
         return self.comm.allgather(value) if self.comm else [value]
 
+    def pool(self, records: np.ndarray) -> np.ndarray:
+        """Every rank's records, in the order of the ranks. Quicker than `allgather`."""
+        if not self.comm:
+            return records
+        sent, sizes = _as_bytes(np.ascontiguousarray(records)), np.zeros(self.size, np.int64)
+        sizes[self.rank] = sent.size
+        sizes = self.sum(sizes)
+        pooled = np.empty((sizes.sum() // (records.itemsize * math.prod(records.shape[1:])), *records.shape[1:]), records.dtype)
+        if pooled.size:
+            self._finish(self.comm.Iallgatherv(sent, [_as_bytes(pooled), sizes]), pooled.nbytes)
+        return pooled
+
+    def merge(self, values: np.ndarray) -> np.ndarray:
+        """Of float64s, each of which is 0 on all ranks but one. Adding the bits passes them on unchanged."""
+        return self.sum((values + 0.0).view(np.int64)).view(float) if self.comm else values + 0.0
+
     def agree(self, check: Callable[[], None]) -> None:
         """Run a check whose outcome may differ between nodes. If it fails anywhere, it fails everywhere."""
         try:
@@ -107,7 +124,8 @@ class World:
             message = self.wait_until(partial(self.comm.Improbe, peer, 0, status))
             incoming[peer] = np.empty(status.Get_count() // sent.itemsize, sent.dtype)
             requests.append(message.Irecv(_as_bytes(incoming[peer])))
-        self.wait_until(partial(mpi.Request.Testall, requests))
+        for request, data in zip(requests, [*payloads.values(), *incoming.values()], strict=True):
+            self._finish(request, data.nbytes)
         return incoming
 
     def route(self, records: np.ndarray, destinations: np.ndarray) -> np.ndarray:
@@ -121,12 +139,14 @@ class World:
         received = np.empty(arriving.sum(), records.dtype)
         record = self.mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()
         buffers = [_as_bytes(ordered), counts, record], [_as_bytes(received), arriving, record]
-        request = self.comm.Ialltoallv(*buffers)
-        if ordered.nbytes + received.nbytes > _LONG_TRANSFER:
-            request.Wait()  # it moves a piece at each look, so naps would stretch it to minutes
-        self.wait_until(request.Test)
+        self._finish(self.comm.Ialltoallv(*buffers), ordered.nbytes + received.nbytes)
         record.Free()
         return received
+
+    def _finish(self, request: Any, size: int) -> None:
+        if size > _LONG_TRANSFER:
+            request.Wait()  # it moves a piece at each look, so naps would stretch it to minutes
+        self.wait_until(request.Test)
 
 
 def _as_bytes(data: np.ndarray) -> np.ndarray:

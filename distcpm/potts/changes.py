@@ -69,16 +69,21 @@ def post(rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, 
 
 
 @inline
-def _record(lattice: Lattice, rows: np.ndarray, terms: Terms, side: Side, place: Triple, change: Any) -> int:
-    if side.word == 0:
-        return 0
-    body = rows[side.word & SLOT_MASK]
+def describe_change(lattice: Lattice, body: Body, side: Side, place: Triple, change: Any) -> None:
     arm = from_anchor(lattice, body, place)
     change.body = side.word & SLOT_MASK
     change.volume = side.volume_change
     change.surface = side.surface_change
     for axis in range(3):
         change.offset[axis] = side.volume_change * arm[axis]
+
+
+@inline
+def _record(lattice: Lattice, rows: np.ndarray, terms: Terms, side: Side, place: Triple, change: Any) -> int:
+    if side.word == 0:
+        return 0
+    body = rows[side.word & SLOT_MASK]
+    describe_change(lattice, body, side, place, change)
     apply_change(lattice, terms, body, change, 1)
     return 1
 

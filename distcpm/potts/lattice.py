@@ -67,6 +67,12 @@ def planes(lattice: Lattice, start: int, stop: int) -> np.ndarray:
     return padded(lattice)[first : first + stop - start, b : b + size[1], c : c + size[2]]
 
 
+def shortest(lattice: Lattice, differences: np.ndarray) -> np.ndarray:
+    """The shortest periodic images of differences between places."""
+    size = np.array(lattice.size)
+    return np.where(lattice.period, (differences + size // 2) % size - size // 2, differences)
+
+
 @inline
 def dot(left: Any, right: Any) -> float:
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]

@@ -20,6 +20,10 @@ class Purpose(IntEnum):
     NOISE = 3
     DEATH = 4
     ROOM = 5
+    NOZZLES = 6
+    FEEDING = 7
+    BINDING = 8
+    UNBINDING = 9
 
 
 @inline

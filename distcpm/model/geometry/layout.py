@@ -77,6 +77,11 @@ class Layout:
                 types[owned] = painter.types(distinct[owned])
         return types[places].reshape(np.shape(ids))
 
+    def is_frozen(self, ids: np.ndarray) -> np.ndarray:
+        """For each id, whether it is a frozen cell's."""
+        frozen = np.array([*(cell.frozen for cell in self.model.types.values()), False])  # the last: no cell
+        return frozen[self.cell_types(ids)] if frozen.any() else np.zeros(np.shape(ids), bool)
+
     def _add_cells(self, entry: Cells) -> None:
         lattice, declared, first_free = self.model.lattice, list(self.model.types), self.last_id + 1
         painter: Painter

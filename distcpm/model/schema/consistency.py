@@ -5,6 +5,8 @@ from distcpm.keys.problems import Key, Problem, undeclared
 from distcpm.keys.values import AXES, built_in_type
 from distcpm.model.schema.contents import Contents
 from distcpm.model.schema.expressions import parse
+from distcpm.model.schema.lattice import EDGES
+from distcpm.model.schema.openings import TIME_NAMES
 from distcpm.model.schema.regions import CellFile, CellGrid
 
 CELL_COLUMNS = ("id", "type", "volume", "surface", "position", "velocity", "target_volume", "parent")
@@ -15,6 +17,8 @@ def check_consistency(model: Contents) -> None:
     _check_types(model)
     _check_cells(model)
     _check_chemicals(model)
+    _check_openings(model)
+    _check_bonds(model)
     _check_periods(model)
 
 
@@ -70,6 +74,46 @@ def _check_chemicals(model: Contents) -> None:
                 parse(chemical.reaction, [*model.chemicals, *model.parameters])
             except InputError as error:
                 raise Problem(("chemicals", name, "reaction"), str(error), chemical.reaction) from None
+
+
+def _check_openings(model: Contents) -> None:
+    for number, opening in enumerate(model.openings):
+        here = ("openings", number)
+        if model.fluid is None:
+            raise Problem(here, "an opening needs fluid to pass it. Add a [fluid] table; it may be empty.")
+        if model.fluid.lambda_viscosity is not None:
+            raise Problem(here, "an opening needs fluid.viscosity, in place of the paper's lambda_viscosity.")
+        for name, value in opening.concentration.items():
+            if name not in model.chemicals:
+                raise Problem((*here, "concentration", name), undeclared("chemical", name, model.chemicals), value)
+        for name, value in opening.cells.items():
+            if name not in model.types:
+                raise Problem((*here, "cells", name), undeclared("type", name, model.types), value)
+            if model.types[name].frozen or not model.types[name].target_volume:
+                complaint = "cells that enter need a type with a target_volume, and cannot be frozen."
+                raise Problem((*here, "cells", name), complaint, value)
+        for key, formula in opening.formulas().items():
+            try:
+                parse(formula, [*TIME_NAMES, *model.parameters], "the time, t,")
+            except InputError as error:
+                raise Problem((*here, *key), str(error), formula) from None
+
+
+def _check_bonds(model: Contents) -> None:
+    closed = [edge for number, edge in enumerate(EDGES[: 2 * model.dim]) if not model.lattice.periodic[number // 2]]
+    known = [*model.types, "wall", *closed]
+    for number, bond in enumerate(model.bonds):
+        here = ("bonds", number, "between")
+        for name in bond.between:
+            if name in EDGES and name not in known:
+                raise Problem(here, f"the lattice has no closed edge {name}.", bond.between)
+            if name not in known:
+                raise Problem(here, undeclared("type", name, known), bond.between)
+        if all(name not in model.types or model.types[name].frozen for name in bond.between):
+            raise Problem(here, "neither end can move. One must be a type that is not frozen.", bond.between)
+        if "wall" in bond.between and not model.walls and not any(isinstance(each, CellFile) for each in model.cells):
+            complaint = 'the model has no [[walls]]. For a closed edge of the lattice, name it, as in "y_min".'
+            raise Problem(here, complaint, bond.between)
 
 
 def _check_periods(model: Contents) -> None:

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, plain
+from distcpm.model.schema.bonds import Bond
 from distcpm.model.schema.lattice import Lattice
+from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Cells, Wall
 from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Chemical, Fluid, Output, fit_each
 from distcpm.potts.axes import Axes
@@ -22,15 +24,19 @@ class Contents(Table):
     )
     steps: Step = Field(default=1000, description="Monte Carlo steps (MCS) to run.")
     temperature: NonNegative = Field(default=1.0, description="T in the Metropolis rule.")
-    parameters: dict[Name, Number] = Field(default={}, description="Named constants for reactions.")
+    parameters: dict[Name, Number] = Field(default={}, description="Named constants for expressions.")
     lattice: Lattice = Field(description="The size of space and its edges.")
     potts: Potts = Field(default_factory=Potts, description="Neighbourhoods and the order of updates.")
     walls: Annotated[list[Wall], ONE_OR_MANY] = Field(default=[], description="Solid regions.")
+    openings: Annotated[list[Opening], ONE_OR_MANY] = Field(default=[], description="Inlets and outlets.")
     fluid: Fluid | None = Field(
         default=None, description="Fills all that is neither wall nor cell. Without it, plain medium does."
     )
     types: dict[Name, CellType] = Field(default={}, max_length=MOST_TYPES, description="The types of cell.")
     cells: Annotated[list[Cells], ONE_OR_MANY] = Field(default=[], description="The cells at step 0.")
+    bonds: Annotated[list[Bond], ONE_OR_MANY] = Field(
+        default=[], description="Springs between cells, or from cells to walls."
+    )
     chemicals: dict[Name, Chemical] = Field(default={}, description="What the fluid carries.")
     output: Output = Field(default_factory=Output, description="How often to write.")
 
@@ -53,7 +59,7 @@ class Contents(Table):
     def _accept_numpy(cls, data: Any) -> Any:
         return plain(data)
 
-    @field_validator("walls", "cells", "types", "chemicals", "fluid")
+    @field_validator("walls", "openings", "cells", "types", "chemicals", "fluid")
     @classmethod
     def _fit_to_lattice(cls, value: Any, info: ValidationInfo) -> Any:
         lattice = info.data.get("lattice")

@@ -1,14 +1,15 @@
-"""Arithmetic for reactions. The text is never handed to Python, so it cannot run code.
+"""The arithmetic in a model file. The text is never handed to Python, so it cannot run code.
 
+test    = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | atom [("**" | "^") signed]
-atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | function "(" test {"," test} ")" | "(" test ")"
 """
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,19 +20,40 @@ from distcpm.keys.problems import shown, suggestion
 
 LONGEST_TEXT = 10_000
 DEEPEST_NESTING = 50
-FUNCTIONS: dict[str, np.ufunc] = {
-    "abs": np.abs, "cos": np.cos, "cosh": np.cosh, "exp": np.exp, "log": np.log, "log10": np.log10,
-    "max": np.maximum, "min": np.minimum, "sign": np.sign, "sin": np.sin, "sinh": np.sinh,
-    "sqrt": np.sqrt, "tan": np.tan, "tanh": np.tanh,
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """A comparison or a conditional. Unlike numpy's, it gives floats, and does not hide a NaN."""
+
+    choose: Callable[..., Any]
+    nin: int
+
+    def __call__(self, first: Any, *rest: Any) -> Any:
+        undefined = np.isnan(first) | (self.nin == 2 and np.isnan(rest[0]))
+        return np.where(undefined, np.nan, self.choose(first, *rest))[()]
+
+
+_Function = np.ufunc | _Choice
+FUNCTIONS: dict[str, _Function] = {
+    "abs": np.abs, "cos": np.cos, "cosh": np.cosh, "exp": np.exp, "floor": np.floor,
+    "if": _Choice(np.where, 3), "log": np.log, "log10": np.log10, "max": np.maximum, "min": np.minimum,
+    "mod": np.mod, "sign": np.sign, "sin": np.sin, "sinh": np.sinh, "sqrt": np.sqrt, "tan": np.tan,
+    "tanh": np.tanh,
+}  # fmt: skip
+_COMPARISONS = {
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
+    "==": np.equal, "!=": np.not_equal,
 }  # fmt: skip
 _OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 # What a word processor or a pasted formula makes of the operators.
 _TYPESET = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{MULTIPLICATION SIGN}": "*", "·": "*", "**": "^"}
+_TYPESET |= {"≤": "<=", "≥": ">=", "≠": "!="}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)"
     r"|(?P<quoted>`[^`]+`)"
-    r"|(?P<symbol>\*\*|\S)"
+    r"|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
 
 
@@ -39,14 +61,19 @@ _TOKEN = re.compile(
 class Expression:
     """In postfix order: a number or a name is pushed, and a function replaces its arguments."""
 
-    program: tuple[float | str | np.ufunc, ...]
+    program: tuple[float | str | _Function, ...]
+
+    @property
+    def names(self) -> set[str]:
+        """Those that it reads."""
+        return {item for item in self.program if isinstance(item, str)}
 
     def evaluate(self, values: Mapping[str, np.ndarray | float]) -> np.ndarray | float:
         """Division by zero and the like give inf or NaN, silently: the caller knows what to say about it."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for item in self.program:
-                if isinstance(item, np.ufunc):
+                if isinstance(item, _Function):
                     stack[-item.nin :] = [item(*stack[-item.nin :])]
                 elif isinstance(item, str):
                     # numpy rounds strided and contiguous arrays differently in some functions.
@@ -56,11 +83,13 @@ class Expression:
         return stack[0]
 
 
-def parse(text: str, names: Iterable[str]) -> Expression:
-    """Raises InputError unless the text is arithmetic on these names."""
+def parse(text: str | float, names: Iterable[str], sort: str = "a chemical") -> Expression:
+    """Raises InputError unless the text is arithmetic on these names. `sort` says what they stand for."""
+    if not isinstance(text, str):
+        return Expression((float(text),))
     if len(text) > LONGEST_TEXT:
         raise InputError(f"the expression has {len(text)} characters; shorten it to {LONGEST_TEXT}.")
-    return _Parser(text, list(names)).expression()
+    return _Parser(text, list(names), sort).expression()
 
 
 class _Token(NamedTuple):
@@ -70,14 +99,14 @@ class _Token(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str, names: list[str]) -> None:
+    def __init__(self, text: str, names: list[str], sort: str) -> None:
         tokens = [_Token(m.lastgroup, _TYPESET.get(m[0], m[0]), m.start() + 1) for m in _TOKEN.finditer(text)]
         self._ahead = [_Token("end", "", len(text) + 1), *reversed(tokens)]
-        self._names = names
-        self._program: list[float | str | np.ufunc] = []
+        self._names, self._sort = names, sort
+        self._program: list[float | str | _Function] = []
 
     def expression(self) -> Expression:
-        self._sum(0)
+        self._test(0)
         if self._ahead[-1].kind != "end":
             self._expected("an operator (+ - * / ^)")
         return Expression(tuple(self._program))
@@ -89,6 +118,14 @@ class _Parser:
         token = self._ahead[-1]
         found = "the end" if token.kind == "end" else shown(token.text)
         raise InputError(f"expected {wanted} at character {token.column}, but found {found}.")
+
+    def _test(self, depth: int) -> None:
+        self._sum(depth)
+        if symbol := self._take(*_COMPARISONS):
+            self._sum(depth)
+            self._program.append(_Choice(_COMPARISONS[symbol], 2))
+            if self._take(*_COMPARISONS):
+                raise InputError("comparisons cannot be chained. Multiply them: (1 < u) * (u < 2).")
 
     def _sum(self, depth: int) -> None:
         self._product(depth)
@@ -117,7 +154,7 @@ class _Parser:
 
     def _atom(self, depth: int) -> None:
         if self._take("("):
-            self._sum(depth)
+            self._test(depth)
             self._close()
             return
         if self._ahead[-1].kind not in ("number", "name", "quoted"):
@@ -140,7 +177,7 @@ class _Parser:
         if name not in self._names and name != "pi":
             awkward = not all(known.isidentifier() for known in self._names)
             raise InputError(
-                f"{shown(name)} is neither a chemical nor in [parameters]. {suggestion(name, self._names)}"
+                f"{shown(name)} is neither {self._sort} nor in [parameters]. {suggestion(name, self._names)}"
                 + (" Put a name with spaces or signs in backticks: `Ca2+`." if awkward else "")
             )
         self._program.append(name if name in self._names else math.pi)
@@ -150,14 +187,13 @@ class _Parser:
             remedy = "To multiply, write *." if name in self._names else suggestion(name, FUNCTIONS)
             raise InputError(f"{shown(name)} is not a function. {remedy}")
         function, arguments = FUNCTIONS[name], 1
-        self._sum(depth)
+        self._test(depth)
         while self._take(","):
-            self._sum(depth)
-            self._program.append(function)
+            self._test(depth)
             arguments += 1
         self._close()
-        if (arguments == 1) != (function.nin == 1):
-            wanted = "one argument" if function.nin == 1 else "two or more arguments"
-            raise InputError(f"{name} takes {wanted}, not {arguments}.")
-        if arguments == 1:
-            self._program.append(function)
+        takes_many = name in ("min", "max")
+        if arguments != function.nin and not (takes_many and arguments > 2):
+            wanted = ("one argument", "two arguments", "three arguments")[function.nin - 1]
+            raise InputError(f"{name} takes {'two or more arguments' if takes_many else wanted}, not {arguments}.")
+        self._program += [function] * (arguments - function.nin + 1)

@@ -143,3 +143,6 @@ class Output(Table):
     checkpoint_every: Step = Field(
         default=1000, description="MCS between checkpoints. 0: only at the end and on a signal."
     )
+    flow: StrictBool = Field(
+        default=True, description="Write the mean velocity, pressure and wall shear stress in each frame."
+    )

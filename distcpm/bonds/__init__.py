@@ -1,0 +1,1 @@
+"""Springs that tie cells to walls and to each other, and break under load."""

@@ -1,0 +1,102 @@
+"""The mean flow since the last regular frame, on the lattice's sites and on its frozen cells."""
+
+from functools import cached_property
+
+import numpy as np
+
+from distcpm.fluid.stokes_flow import StokesFlow
+from distcpm.measurements.fixed_cells import forces_on, sum_for_cells
+from distcpm.measurements.wall_shear import shear_rates, wall_contacts
+from distcpm.parallel.domain import Domain
+from distcpm.potts.lattice import planes
+
+
+class MeasuredFlow:
+    """Valid until the next step. Blocks are of this slab's planes, in the engine's axes, and 0 in solids."""
+
+    def __init__(self, domain: Domain, flow: StokesFlow, step: int) -> None:
+        """Collective."""
+        assert domain.model.fluid and domain.model.fluid.viscosity
+        self._domain, self._field, self._viscosity = domain, flow.field, domain.model.fluid.viscosity
+        self._solution, self._setting = flow.mean.up_to(step)
+        self.since = flow.mean.first
+        self._field.mesh.fill_halo(self._solution)
+
+    def on_frozen_cells(self, ids: np.ndarray) -> dict[str, np.ndarray]:
+        """Their columns "fluid_force" and "shear_stress". Collective."""
+        domain, (contacts, stresses) = self._domain, self._wall_shear
+        owners = domain.bodies.rows["id"][contacts["solid"]]
+        terms = np.column_stack([stresses, np.ones(len(owners))])[owners > 0]
+        total, faces = sum_for_cells(domain, owners[owners > 0], terms, ids).T
+        forces = self._viscosity * forces_on(domain, self._field, self._solution, ids)
+        return {"fluid_force": forces, "shear_stress": total / np.maximum(faces, 1)}
+
+    def prepare_blocks(self) -> None:
+        """Collective. The blocks can then be read on each rank alone."""
+        field = self._field
+        velocities = field.extended(self._solution[:-1].copy(), self._setting, curved=True)[0]
+        self._velocities, self._pressures = field.window.fetch(velocities), field.window.fetch(self._pressure())
+        self._contacts, self._stresses = self._wall_shear
+
+    def velocity(self, start: int, stop: int) -> np.ndarray:
+        """Indexed [component, a, b, c], with the components in the user's order."""
+        window, sites, axes = self._field.window, self._sites(start, stop), self._field.mesh.axes
+        blocks = [window.at_sites(self._velocities[axes.index(axis)], axis, sites) for axis in self._domain.axes.of_user]
+        return np.stack(blocks) * self._is_fluid(start, stop)
+
+    def pressure(self, start: int, stop: int) -> np.ndarray:
+        window, sites = self._field.window, self._sites(start, stop)
+        total, weight = (window.at_sites(values, -1, sites, curved=False) for values in self._pressures)
+        pressures = self._viscosity * total.astype(float) / np.maximum(weight, 1e-6)
+        return (pressures + self._field.controls.base_pressure(self._setting)) * self._is_fluid(start, stop)
+
+    def wall_shear(self, start: int, stop: int) -> np.ndarray:
+        block = np.zeros((stop - start, *self._domain.lattice.size[1:]), np.float32)
+        chosen = slice(*np.searchsorted(self._contacts["place"][:, 0], [start, stop]))
+        block[tuple((self._contacts["place"][chosen] - (start, 0, 0)).T)] = self._stresses[chosen]
+        return block
+
+    @cached_property
+    def _wall_shear(self) -> tuple[np.ndarray, np.ndarray]:
+        contacts = wall_contacts(self._domain, self._field)
+        return contacts, self._viscosity * shear_rates(self._field, self._solution, contacts["place"])
+
+    def _sites(self, start: int, stop: int) -> list[np.ndarray]:
+        return [np.arange(start, stop), *map(np.arange, self._domain.lattice.size[1:])]
+
+    def _is_fluid(self, start: int, stop: int) -> np.ndarray:
+        return planes(self._domain.lattice, start, stop) < self._domain.rules.frozen_word
+
+    def _pressure(self) -> np.ndarray:
+        """The pressure times a weight, and the weight, which is next to nothing in solids."""
+        field, mesh = self._field, self._field.mesh
+        fields = mesh.zeros(2)
+        for openings, step in zip(field.no_slip.openings, mesh.strides, strict=True):
+            fields[1, (openings > 0) | (np.roll(openings, -step) > 0)] = 1
+        mesh.clear_halo(fields)
+        fields[0] = self._solution[-1]
+        field.ports.finish_pressures(fields[0])
+        if not field.ports.held.any():
+            fields[0] -= np.float32(mesh.dot(fields[:1], fields[1:]) / max(mesh.dot(fields[1:], fields[1:]), 1))
+        fields[0] *= fields[1]
+        # Solid cells beside the fluid take their neighbours' mean, so that every site of fluid gets a value.
+        spread = fields.copy()
+        for step in mesh.strides:
+            mesh.fill_halo(spread)
+            spread += np.roll(spread, step, 1) + np.roll(spread, -step, 1)
+        fields += (1 - fields[1]) * np.float32(1e-4) * spread
+        mesh.fill_halo(fields)
+        for axis in mesh.axes:
+            if not mesh.periodic[axis] and mesh.size[axis] > 1:
+                self._continue_past_edges(np.moveaxis(mesh.blocks(fields), axis + 1, 1), axis)
+        return fields
+
+    def _continue_past_edges(self, layers: np.ndarray, axis: int) -> None:
+        """In a straight line, so that a drop in pressure is right up to the last site."""
+        mesh = self._field.mesh
+        ends = (mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0]) if axis == 0 else (True, True)
+        for is_here, (halo, rim, behind) in zip(ends, ((0, 1, 2), (-1, -2, -3)), strict=True):
+            if is_here:
+                layers[:, halo] = layers[:, rim]
+                both = (layers[1, rim] == 1) & (layers[1, behind] == 1)
+                layers[0, halo] += both * (layers[0, rim] - layers[0, behind])

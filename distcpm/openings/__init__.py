@@ -1,0 +1,1 @@
+"""Particles and cells that enter and leave through the openings."""

@@ -1,0 +1,109 @@
+"""What enters and leaves in a few MCS.
+
+A particle enters as one site on the edge, with its full target and its full load of chemicals, and swells by
+Potts copies. It leaves by shrinking. A cell loses volume as fast as the flow carries it through the edge.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from distcpm.cells.columns import resize, start_columns
+from distcpm.cells.ids import Ids
+from distcpm.chemistry.chemicals import Chemicals
+from distcpm.fluid.stokes_flow import StokesFlow
+from distcpm.model.schedule import Schedule
+from distcpm.openings.feeding import Feeder
+from distcpm.openings.leaving import remnants, send_off
+from distcpm.openings.nozzles import Nozzles
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.sites import admit, hand_over, held_among
+from distcpm.potts.kinds import FLUID
+from distcpm.potts.streams import Purpose, stream_for
+
+INTERVAL = 5  # MCS between exchanges. The fastest nozzles pass a particle in about 20.
+
+
+class Passage:
+    """Every rank makes the same decisions, and applies them to the bodies that it holds."""
+
+    def __init__(self, domain: Domain, flow: StokesFlow, chemicals: Chemicals, ids: Ids) -> None:
+        assert domain.model.fluid and domain.model.seed is not None
+        self._domain, self._flow, self._chemicals, self._ids = domain, flow, chemicals, ids
+        self._seed, self._volume = domain.model.seed, domain.model.fluid.particle_volume
+        self._schedule, self._nozzles = Schedule(domain.model), Nozzles(domain)
+        self._feeder = Feeder(domain, self._schedule, ids)
+        self._fresh: np.ndarray | None = None
+
+    @property
+    def leeway(self) -> int:
+        """By how many particles the fluid may be over or under its number, on the nozzles' account."""
+        self._nozzles.follow(self._flow.field.ports, self._flow.port_flows)
+        return len(self._nozzles.areas)
+
+    def notes(self) -> dict[str, Any]:
+        """For a checkpoint."""
+        return {"owed": self._nozzles.owed.tolist(), "waiting": self._feeder.waiting.tolist()}
+
+    def restore(self, notes: dict[str, Any]) -> None:
+        self._nozzles.owed[:], self._feeder.waiting[:] = notes["owed"], notes["waiting"]
+
+    def exchange(self, step: int) -> None:
+        """Between a sweep and its reduction. Collective."""
+        if step % INTERVAL:
+            return
+        domain, nozzles, ports = self._domain, self._nozzles, self._flow.field.ports
+        nozzles.follow(ports, self._flow.port_flows)
+        gone, sites = remnants(domain)
+        if len(sites):
+            hand_over(domain, np.ascontiguousarray(sites["place"]), np.ascontiguousarray(sites["heir"]))
+            self._book_ended(gone)
+        samples = nozzles.sample(stream_for(self._seed, Purpose.NOZZLES, step))
+        inward, outward = nozzles.pass_flow(samples, INTERVAL)
+        if len(outward):
+            send_off(domain, samples["id"][outward])
+        if len(inward):
+            self._let_in(nozzles.sites[samples["site"][inward].astype(int)], step)
+        if samples["is_cell"].any():
+            self._wear_cells(samples, nozzles.areas)
+        if len(self._feeder.waiting):
+            times, stream = np.arange(step - INTERVAL, step) + 0.5, stream_for(self._seed, Purpose.FEEDING, step)
+            self._book_ended(self._feeder.feed(ports.sites, nozzles.site_flows, times, stream))
+
+    def _let_in(self, sites: np.ndarray, step: int) -> None:
+        domain, places = self._domain, np.ascontiguousarray(sites["place"])
+        parcels, ids = self._fresh_particles(step)[sites["opening"]], self._ids.take(len(sites))
+        parcels = parcels.view(domain.bodies.parcel)
+        parcels["id"], parcels["anchor"] = ids, places
+        slots = admit(domain, parcels)
+        hand_over(domain, places, ids)
+        self._chemicals.book("inflow", slots[domain.bodies.rows["owner"][slots] == domain.world.rank], 1)
+
+    def _fresh_particles(self, step: int) -> np.ndarray:
+        """For each opening, the bytes of a parcel that lacks only its id and its place."""
+        domain = self._domain
+        if self._fresh is None or "concentration" in self._schedule.varying:
+            parcels = np.zeros(len(domain.model.openings), domain.bodies.parcel)
+            parcels["kind"] = FLUID
+            start_columns(domain, parcels, np.arange(len(parcels)), domain.bodies.columns)
+            for number, name in enumerate(domain.model.chemicals):
+                middle = np.array([step - INTERVAL / 2])
+                parcels["concentration"][:, number] = self._schedule.listed("concentration", name, middle)[:, 0]
+            self._fresh = parcels.view((np.void, parcels.itemsize))
+        return self._fresh
+
+    def _wear_cells(self, samples: np.ndarray, areas: np.ndarray) -> None:
+        domain, passing = self._domain, (samples["is_cell"] > 0) & (samples["speed_out"] > 0)
+        ids, groups = np.unique(samples["id"][passing], return_inverse=True)
+        losses = np.bincount(groups, (samples["speed_out"] * areas)[passing] * INTERVAL)
+        (held, slots), table = held_among(domain, ids), domain.bodies.table
+        resize(domain, table, slots, np.maximum(table["target_volume"][slots] - losses[held], 0))
+        send_off(domain, ids[held][table["target_volume"][slots] < self._volume / 2])
+
+    def _book_ended(self, slots: np.ndarray) -> None:
+        table = self._domain.bodies.table
+        if self._chemicals.ledgers and len(slots):
+            slots = slots[(table["volume"][slots] == 0) & (table["owner"][slots] == self._domain.world.rank)]
+            gave_way = table["leaving"][slots] < 0  # to a cell that entered in its place
+            self._chemicals.book("inflow", slots[gave_way], -1)
+            self._chemicals.book("outflow", slots[~gave_way], -1)
