@@ -146,7 +146,10 @@ class Simulation:
         return Frame.gather(self.snapshot(False), self.model, self.world, lattices=False).cells
 
     def flow(self) -> Flow:
-        """The mean flow since the last multiple of `output.every`, like `Run.flow`. Gathered on every rank."""
+        """The mean flow since the last multiple of `output.every`, like `Run.flow`.
+
+        Gathered on every rank.
+        """
         return Flow([Frame.gather(self.snapshot(True), self.model, self.world)])
 
     def set_cells(
@@ -197,7 +200,9 @@ class Simulation:
         copies.apply_copy(self._stepper.domain, site, source)
 
     def snapshot(self, with_flow: bool | None = None) -> Snapshot:
-        return snapshot_of(self._stepper, self.observations, self.model.output.flow if with_flow is None else with_flow)
+        return snapshot_of(
+            self._stepper, self.observations, self.model.output.flow if with_flow is None else with_flow
+        )
 
     def state(self) -> SavedState:
         return saving.state_of(self._stepper, self.observations)

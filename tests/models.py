@@ -88,3 +88,46 @@ def everything(shape, periodic):
             },
         },
     )
+
+
+def device(shape):
+    """Inlets on two edges, one of them pulsing, an outlet, and cells that enter, bind, divide and leave."""
+    dim, (length, width) = len(shape), shape[:2]
+    middle = [n / 2 for n in shape[2:]]
+    return box(
+        shape,
+        [False, False, True][:dim],
+        walls=[{"shape": "box", "min": [0] * dim, "max": [length, 1, *shape[2:]]}],
+        fluid={"particle_volume": 27 if dim == 3 else 16, "equilibration_steps": 5},
+        openings=[
+            {
+                "edge": "x_min",
+                "speed": "0.05 + 0.02 * (t > 20)",
+                "concentration": {"dye": "1 + t / 50"},
+                "cells": {"a": 0.04},
+            },
+            {
+                "edge": "y_max",
+                "min": [length / 2, 0, 0][:dim],
+                "max": [length / 2 + 9, *shape[1:]],
+                "speed": -0.04,
+            },
+            {"edge": "x_max", "pressure": 3},
+        ],
+        types={
+            "a": {"target_volume": 120 if dim == 3 else 50},
+            "b": {"growth_rate": 2, "division_volume": 130 if dim == 3 else 50},
+            "post": {"frozen": True},
+        },
+        cells=[
+            sphere("a", [length - 2, width / 2, *middle], 3.5),
+            sphere("b", [length / 2, 4, *middle], 3),
+            sphere("a", [length / 2 + 7, 4, *middle], 3),
+            sphere("post", [length * 0.7, width - 1, *middle], 3),
+        ],
+        bonds=[
+            {"between": ["wall", "a"], "on_rate": 0.02, "off_rate": 0.01, "bell_force": 20, "stiffness": 5},
+            {"between": ["a", "b"], "on_rate": 0.05, "stiffness": 3},
+        ],
+        chemicals={"dye": {"diffusivity": 0.1, "initial": 0.5}},
+    )

@@ -7,20 +7,8 @@ import distcpm
 
 ROOT = Path(distcpm.__file__).parent
 ORDER = [
-    *(
-        "errors",
-        "console",
-        "jit",
-        "keys",
-        "potts",
-        "energy",
-        "model",
-        "parallel",
-        "grid",
-        "fluid",
-        "chemistry",
-        "cells",
-    ),
+    *("errors", "console", "jit", "keys", "potts", "energy", "model", "parallel", "grid", "fluid"),
+    *("chemistry", "cells", "openings", "bonds", "measurements"),
     *("resolve", "output", "plots", "control", "engine", "simulation", "validation", "cli", "__main__"),
 ]
 FILES = {

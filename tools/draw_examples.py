@@ -4,6 +4,7 @@ usage: python tools/draw_examples.py FOLDER [NAME]...
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -24,6 +25,13 @@ PICTURES = {
     "chase": ((3, 1), (6, 7.5), [(plots.plot_concentration, part) for part in (0.2, 0.6, 1)]),
     "spheroid": ((1, 3), (11, 3.4), [(plots.plot_concentration, part) for part in (0.3, 0.7, 1)]),
     "turing": ((1, 3), (11, 3.2), [(plots.plot_concentration, part) for part in (0, 0.4, 1)]),
+    "gradient_generator": (
+        (3, 1),
+        (8, 8.2),
+        [(plots.plot_concentration, 1), (plots.plot_flow, 1), (plots.plot_pressure, 1)],
+    ),
+    "flow_chamber": ((2, 1), (7, 7), [(plots.plot_wall_shear, 1), (partial(plots.plot_flow, plane="y"), 1)]),
+    "rolling_leukocyte": ((3, 1), (7, 6.4), [(plots.plot_cells, part) for part in (0, 0.5, 1)]),
     "vessel": ((2, 1), (7, 6), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
 }
 

@@ -28,7 +28,9 @@ def new_contacts(domain: Domain, bond: Bond, steps: int, stream: int) -> np.ndar
     kind, partner, edge = sides_of(domain, bond)
     # Between cells of one type, both would try.
     chance, attempts = -np.expm1(-bond.on_rate * steps / (1 + (kind == partner))), np.empty(64, ATTEMPT)
-    while (count := _attempt(domain.lattice, domain.bodies.rows, kind, chance, stream, attempts)) > len(attempts):
+    while (count := _attempt(domain.lattice, domain.bodies.rows, kind, chance, stream, attempts)) > len(
+        attempts
+    ):
         attempts = np.empty(count, ATTEMPT)
     attempts = domain.world.pool(attempts[:count])
     if not len(attempts):
@@ -48,7 +50,9 @@ def new_contacts(domain: Domain, bond: Bond, steps: int, stream: int) -> np.ndar
 
 
 @kernel
-def _attempt(lattice: Lattice, rows: np.ndarray, kind: int, chance: float, stream: int, out: np.ndarray) -> int:
+def _attempt(
+    lattice: Lattice, rows: np.ndarray, kind: int, chance: float, stream: int, out: np.ndarray
+) -> int:
     """Each face on the surface of this kind's cells tries with this chance. The count may exceed the room."""
     count, strides = 0, (lattice.plane_stride, lattice.row_stride, 1)
     for a in range(lattice.start, lattice.stop):

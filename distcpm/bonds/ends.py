@@ -21,13 +21,22 @@ def gather_ends(domain: Domain, kinds: np.ndarray, step: int) -> np.ndarray:
     cells = np.zeros(len(rows), END)
     cells["label"], cells["kind"], cells["volume"] = rows["id"], rows["kind"], rows["target_volume"]
     cells["centre"], cells["force"], cells["torque"] = centres(rows), rows["bond_force"], rows["bond_torque"]
-    cells["position"], cells["velocity"] = cells["centre"] + rows["laps"] * domain.lattice.period, rows["velocity"]
+    cells["position"], cells["velocity"] = (
+        cells["centre"] + rows["laps"] * domain.lattice.period,
+        rows["velocity"],
+    )
     if fluid and fluid.velocity_window and has_stokes_flow(domain.model):
-        cells["position"] += rows["lag"] - fluid.velocity_window * rows["velocity"] + rows["flow"] * (step > 0)
+        cells["position"] += (
+            rows["lag"] - fluid.velocity_window * rows["velocity"] + rows["flow"] * (step > 0)
+        )
         cells["velocity"], cells["spin"] = rows["flow"], rows["spin"][:, ::-1] * (-1, 1, -1)
     cells = domain.world.pool(cells)
     reserved = table[domain.bodies.reserved - 1 : 0 : -1]
     solids = np.zeros(len(reserved), END)
-    solids["label"], solids["kind"], solids["velocity"] = reserved["id"], reserved["kind"], reserved["velocity"]
+    solids["label"], solids["kind"], solids["velocity"] = (
+        reserved["id"],
+        reserved["kind"],
+        reserved["velocity"],
+    )
     solids["position"] = solids["velocity"] * step
     return np.concatenate([solids, cells[np.argsort(cells["label"])]])

@@ -29,7 +29,9 @@ COLUMNS = (
     Column("tether", "f4", vector=True, daughters_get=0),  # the way to the solid that it is tied to, 1 long
 )
 # `arms` lead from the two ends' centres to their points. `gap` lay between those when the bond formed.
-_BOND = np.dtype([("rule", "<i8"), ("ends", "<i8", 2), ("arms", "<f8", (2, 3)), ("gap", "<f8", 3), ("way", "<f8", 3)])
+_BOND = np.dtype(
+    [("rule", "<i8"), ("ends", "<i8", 2), ("arms", "<f8", (2, 3)), ("gap", "<f8", 3), ("way", "<f8", 3)]
+)
 _SIGNS = np.array([1.0, -1.0])[:, None]  # a stretched bond pulls its first end along the stretch
 
 
@@ -124,7 +126,7 @@ class Bonds:
         self._bonds = np.concatenate([self._bonds, bonds])
 
     def _pull(self, ends: np.ndarray) -> None:
-        """An implicit step: the springs as they will be after it, eased in by how far they could move the cell.
+        """Take the springs as they will be after the step, eased in by how far they could move the cell.
 
         So stiff bonds cannot make a cell swing, and a steady force is the springs' own.
         """

@@ -116,7 +116,9 @@ def _divided(
     if cut.any():
         body = sites["body"][cut]
         arms = shortest(domain.lattice, sites["place"][cut] - ending["anchor"][body])
-        sites["label"][cut] = new_ids[(np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces)]
+        sites["label"][cut] = new_ids[
+            (np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces)
+        ]
     return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
 
 

@@ -6,7 +6,17 @@ import numpy as np
 
 from distcpm.parallel.world import World
 
-ENTRIES = ("initial", "sources", "secretion", "uptake", "decay", "reactions", "boundaries", "inflow", "outflow")
+ENTRIES = (
+    "initial",
+    "sources",
+    "secretion",
+    "uptake",
+    "decay",
+    "reactions",
+    "boundaries",
+    "inflow",
+    "outflow",
+)
 # Every float is a whole number of units of 2 ** -UNIT_BITS.
 _LOWEST_EXPONENT, _MANTISSA_BITS, _HALF = -1074, 53, 26
 UNIT_BITS = _MANTISSA_BITS - _LOWEST_EXPONENT

@@ -26,7 +26,10 @@ class Membranes:
         assert domain.model.fluid
         edges = edges[rows["owner"][edges["first"]] == domain.world.rank]
         particles, groups = np.unique(edges["first"], return_inverse=True)
-        kinds, wetted = rows["kind"][edges["second"]], edges["wetted"] / np.float64(domain.model.fluid.particle_volume)
+        kinds, wetted = (
+            rows["kind"][edges["second"]],
+            edges["wetted"] / np.float64(domain.model.fluid.particle_volume),
+        )
         supply = np.bincount(groups, self._secretion[kinds] * wetted, len(particles))
         loss = np.bincount(groups, self._uptake[kinds] * wetted, len(particles))
         before = concentrations[particles]

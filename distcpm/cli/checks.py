@@ -31,14 +31,19 @@ def check(arguments: Namespace) -> None:
     # The nodes of a planned job are unknown, so only one rank's share has to fit here.
     require_feasible(model, 1 if arguments.ranks else ranks_here, ranks)
     found = []
-    world().agree(lambda: found.append(forecast(model) if has_stokes_flow(model) and world().rank == 0 else None))
+    world().agree(
+        lambda: found.append(forecast(model) if has_stokes_flow(model) and world().rank == 0 else None)
+    )
     if world().rank == 0:
         (flow,) = found
         layout = Layout(model)
         notes = [*advice(model), *cell_warnings(layout)]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
         if has_stokes_flow(model) and not flow:
-            notes.append("The channels are too thin to forecast in so large a lattice. The run checks them as it starts.")
+            notes.append(
+                "The channels are too thin to forecast in so large a lattice. The run checks them as it "
+                "starts."
+            )
         if flow:
             radii = typical_radii(model)
             notes += advice_on_flow(model, flow, radii)

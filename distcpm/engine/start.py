@@ -36,7 +36,9 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
     fill_slab(domain, paint)
     stepper.ids.passed = layout.last_id
     if fluid:
-        stepper.ids.passed = tessellate(domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed)
+        stepper.ids.passed = tessellate(
+            domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed
+        )
     take_census(domain, lambda measured: _describe(domain, layout, measured))
     found = stepper.stokes.start() if stepper.stokes else None
     if fluid:

@@ -40,7 +40,9 @@ class Stepper:
         self.flow = new_flow(self.domain, self.graph, resistance, self.chemicals.add_chemotaxis)
         self.stokes = self.flow if isinstance(self.flow, StokesFlow) else None
         self.passage = (
-            Passage(self.domain, self.stokes, self.chemicals, self.ids) if self.stokes and model.openings else None
+            Passage(self.domain, self.stokes, self.chemicals, self.ids)
+            if self.stokes and model.openings
+            else None
         )
         self.bonds = Bonds(self.domain) if model.bonds else None
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
@@ -64,7 +66,9 @@ class Stepper:
         replicas.settle()
         self._seams.check(self.step)
         if self._bodies_end:
-            fates = decide_fates(domain, self.graph, self.seed, self.step, self.passage.leeway if self.passage else 0)
+            fates = decide_fates(
+                domain, self.graph, self.seed, self.step, self.passage.leeway if self.passage else 0
+            )
             carry_out(domain, fates, self.ids, stream_for(self.seed, Purpose.GROWTH, -self.step))
             if self.stokes:
                 self.stokes.notice_changes()

@@ -36,12 +36,19 @@ def _flow_readers(domain: Domain, flow: MeasuredFlow) -> dict[str, PlaneReader]:
 
 def _rounded(values: np.ndarray) -> np.ndarray:
     """To 16 bits, which is finer than the solver's tolerance, and lets the file shrink by a third."""
-    return ((values + np.float32(0)).view(np.uint32) + np.uint32(0x80) & np.uint32(0xFFFFFF00)).view(np.float32)
+    return ((values + np.float32(0)).view(np.uint32) + np.uint32(0x80) & np.uint32(0xFFFFFF00)).view(
+        np.float32
+    )
 
 
 def _columns(domain: Domain, flow: MeasuredFlow | None) -> dict[str, np.ndarray]:
-    """The declared columns of the output. A chemical keeps its name, even if a later release has such a column."""
-    shown = [each for each in domain.bodies.columns if each.output and each.name not in domain.model.chemicals]
+    """The declared columns of the output.
+
+    A chemical keeps its name, even if a later release has such a column.
+    """
+    shown = [
+        each for each in domain.bodies.columns if each.output and each.name not in domain.model.chemicals
+    ]
     values = {column.name: domain.bodies.column(column.name)[domain.owned] for column in shown}
     if flow and domain.any_frozen:
         frozen = domain.bodies.rows["kind"][domain.owned] >= domain.kinds.first_frozen

@@ -36,7 +36,12 @@ class CarriedCells:
         self._graph, self._interval = graph, interval
 
     def carry(
-        self, cells: ImmersedCells, nodes: Nodes, velocities: np.ndarray, stiffness: np.ndarray, applied: np.ndarray
+        self,
+        cells: ImmersedCells,
+        nodes: Nodes,
+        velocities: np.ndarray,
+        stiffness: np.ndarray,
+        applied: np.ndarray,
     ) -> None:
         """From the window's velocities and stiffness, and the forces `applied` to the cells. Collective."""
         table, slots = self._domain.bodies.table, cells.slots

@@ -26,13 +26,17 @@ class Controls:
         self._scales = np.where([opening.control == "speed" for opening in model.openings], areas, 1.0)
         self._sealed = np.setdiff1d(ports.compartments[ports.shares > 0], ports.compartments[ports.held])
         self._spacing = model.fluid.grid_spacing if model.fluid else None
-        self._blind = np.flatnonzero(~self._has_pressure & (np.bincount(ports.openings, ports.shares, count) == 0))
+        self._blind = np.flatnonzero(
+            ~self._has_pressure & (np.bincount(ports.openings, ports.shares, count) == 0)
+        )
         if count:
             self._settings(self._schedule.sampled_times())
 
     def mean_setting(self, step: int, steps: int) -> np.ndarray:
         """Over so many MCS from this step on."""
-        return self._settings(step + 0.5 + np.arange(steps)).mean(axis=1) if len(self._scales) else np.zeros(0)
+        return (
+            self._settings(step + 0.5 + np.arange(steps)).mean(axis=1) if len(self._scales) else np.zeros(0)
+        )
 
     def strongest_setting(self) -> np.ndarray:
         """That of the moment when the flow rates are highest, or else the differences in pressure."""
@@ -59,12 +63,15 @@ class Controls:
         controls[np.abs(controls) < _FAINTEST] = 0
         for number in self._blind[controls[self._blind].any(axis=1)]:
             raise InputError(
-                f"the flow rate of openings[{number}] cannot balance: no path through the fluid leads from it to "
-                f"another opening. Open a way, at least fluid.grid_spacing = {self._spacing:g} sites wide."
+                f"the flow rate of openings[{number}] cannot balance: no path through the fluid leads from "
+                f"it to another opening. Open a way, at least fluid.grid_spacing = {self._spacing:g} sites "
+                "wide."
             )
         settings = controls * self._scales[:, None]
         for compartment in self._sealed:
-            shares = np.bincount(ports.openings, ports.shares * (ports.compartments == compartment), len(settings))
+            shares = np.bincount(
+                ports.openings, ports.shares * (ports.compartments == compartment), len(settings)
+            )
             numbers, why = np.flatnonzero(shares), "no path leads from them to an opening with a pressure"
             require_balance(settings[numbers] * shares[numbers, None], times, numbers, why)
         return settings

@@ -62,12 +62,13 @@ def grid_spacing(model: Model) -> float:
 
     Large particles in 3D get a finer grid, which costs little beside them. A large lattice gets a coarser
     one, up to a particle's width, so that the solver takes less memory than the particles. An opening's flow
-    rate is summed over few nodes, so a model with openings gets a finer one, the more so if it is solved once.
+    rate is summed over few nodes, so a model with openings gets a finer one, the more so if it is solved
+    once.
     """
     width = particle_width(model)
     usual = min(0.7 * width, _FINE_SPACING if model.dim == 3 or model.openings else math.inf)
     if model.openings and all(cell.frozen for cell in model.types.values()):
-        usual /= 2
+        usual = max(usual / 2, min(usual, _FINE_SPACING / 2))
     roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
     return round(min(max(usual, roomy), width), 2)
 

@@ -7,8 +7,10 @@ import numpy as np
 from distcpm.errors import InputError
 from distcpm.fluid.controls import Controls, has_pressure
 from distcpm.fluid.defaults import particle_width
+from distcpm.grid.crossings import parabolas
 from distcpm.grid.mesh import mesh_over
 from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.open_edges import OpenEdge
 from distcpm.grid.ports import FEWEST_CELLS, Ports
 from distcpm.grid.solids import Solids
 from distcpm.grid.stokes import Stokes
@@ -58,11 +60,11 @@ class FlowField:
         """Forces as the solver takes them."""
         return (forces / self._viscosity).clip(-_FASTEST, _FASTEST)
 
-    def set_solids(self, solids: Solids) -> None:
+    def set_solids(self, solids: Solids, open_edges: list[OpenEdge]) -> None:
         self.release_solver()
         self.drift[:] = 0
         self.no_slip = NoSlip(self.mesh, self.spacing, solids)
-        self.ports = Ports(self.mesh, solids.size, self.no_slip, solids.open_edges, has_pressure(self._model))
+        self.ports = Ports(self.mesh, solids.size, self.no_slip, open_edges, has_pressure(self._model))
         self.controls = Controls(self._model, self.ports, self._stride)
 
     def adopt(self, setting: np.ndarray) -> bool:
@@ -109,7 +111,9 @@ class FlowField:
 
     def _open(self) -> np.ndarray:
         """Hold the openings' pressures. Returns the flows through the other ports."""
-        self.ports.hold(self.solution[-1], self.controls.driving(self.setting) / (self._viscosity * self._stride))
+        self.ports.hold(
+            self.solution[-1], self.controls.driving(self.setting) / (self._viscosity * self._stride)
+        )
         return self._given_flows(self.setting)
 
     def _given_flows(self, setting: np.ndarray) -> np.ndarray:
@@ -133,7 +137,25 @@ class FlowField:
         """On the mesh, and carried on into the solids and the openings; and the flows through all ports."""
         return self.extended(self.solution[:-1] + self.drift.astype(np.float32)[:, None], self.setting)
 
-    def extended(self, velocities: np.ndarray, setting: np.ndarray, curved: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def blurred(self, velocities: np.ndarray) -> np.ndarray:
+        """From the extended velocities, their means over a particle's width. Collective.
+
+        Particles that followed the flow at their centres would carry more than the openings let in.
+        """
+        mesh, blurred, width = self.mesh, velocities.copy(), particle_width(self._model)
+        mesh.exchange(velocities)
+        for k, (values, lines) in enumerate(zip(velocities, self.no_slip.crossings, strict=True)):
+            is_free = (self.no_slip.openings[k] > 0) & mesh.own_nodes()
+            for j, (crossings, step) in enumerate(zip(lines, mesh.strides, strict=True)):
+                bends = np.roll(values, step) + np.roll(values, -step) - 2 * values
+                crossings = self.ports.at_solids(crossings, k) if j == k else crossings
+                bends[crossings["node"]] = parabolas(crossings, values)[1]
+                blurred[k] += bends * is_free * np.float32((width / self.spacing[mesh.axes[j]]) ** 2 / 24)
+        return blurred
+
+    def extended(
+        self, velocities: np.ndarray, setting: np.ndarray, curved: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The same for any velocities, which it overwrites."""
         self.mesh.fill_halo(velocities)
         flows = self.ports.all_flows(velocities, self._given_flows(setting))

@@ -29,11 +29,14 @@ class Forecast:
 
 
 def forecast(model: Model) -> Forecast | None:
-    """For a resolved model with a viscosity, on this rank alone. None if a sample loses the openings' path."""
+    """For a resolved model with a viscosity, on this rank alone.
+
+    None if a sample loses the openings' path.
+    """
     layout, painted, stride = paint_sample(model, _MOST_SITES)
     try:
         field = FlowField(model, World(), stride=stride)
-        field.set_solids(solids_in_layout(layout, painted, field.mesh, stride))
+        field.set_solids(*solids_in_layout(layout, painted, field.mesh, stride))
     except InputError:
         if stride == 1:
             raise

@@ -34,7 +34,10 @@ class ImmersedCells:
         self._domain, self._window, rows = domain, window, domain.bodies.rows
         kinds = rows["kind"]
         self.slots = np.flatnonzero(
-            (rows["id"] > 0) & (kinds >= FIRST_CELL) & (kinds < domain.kinds.first_frozen)
+            (rows["id"] > 0)
+            & (rows["volume"] > 0)
+            & (kinds >= FIRST_CELL)
+            & (kinds < domain.kinds.first_frozen)
         )
         numbers = np.zeros(len(rows), np.int32)
         numbers[self.slots] = np.arange(len(self.slots))
@@ -70,7 +73,9 @@ class ImmersedCells:
             amounts, sites = self._with_torques(forces[:, :3], forces[:, 3:], weights), sites.copy()
             sites["cell"] = np.arange(len(sites))
         else:
-            amounts = forces / np.maximum(self._sum(self._collect(weights[None], _EVEN))[:, :1] * QUANTUM, QUANTUM)
+            amounts = forces / np.maximum(
+                self._sum(self._collect(weights[None], _EVEN))[:, :1] * QUANTUM, QUANTUM
+            )
         scale = float(domain.world.max(np.abs(forces).max(initial=0))[0]) * _FORCE_UNIT
         amounts = np.ascontiguousarray(amounts[:, sorted(domain.axes.of_user)] / scale)
         counters = self._window.counters(domain.axes.dim)
@@ -86,13 +91,18 @@ class ImmersedCells:
         _gather(*rows, self._window.nodes, each, np.zeros((0, 0), np.float32), weights, sums)
         masses = sums[:, 3:] * QUANTUM
         arms = sums[:, :3] / np.maximum(sums[:, 3:], 1)  # from the cell's centre to where the site pushes
-        moments = masses * np.column_stack([np.ones(len(arms)), arms, (arms[:, None] * arms[:, :, None]).reshape(-1, 9)])
+        moments = masses * np.column_stack(
+            [np.ones(len(arms)), arms, (arms[:, None] * arms[:, :, None]).reshape(-1, 9)]
+        )
         totals = np.zeros((len(self.slots), 13), np.int64)
         np.add.at(totals, cells, (moments / _MOMENT_UNIT).astype(np.int64))
         totals = self._sum(totals)
         mass = np.maximum(totals[:, :1], 1) * _MOMENT_UNIT
         middles = totals[:, 1:4] * _MOMENT_UNIT / mass
-        spread = totals[:, 4:].reshape(-1, 3, 3) * _MOMENT_UNIT / mass[:, None] - middles[:, None] * middles[:, :, None]
+        spread = (
+            totals[:, 4:].reshape(-1, 3, 3) * _MOMENT_UNIT / mass[:, None]
+            - middles[:, None] * middles[:, :, None]
+        )
         # The twelfth is a site's own, and keeps a thin cell's inertia from vanishing.
         inertia = (np.trace(spread, axis1=1, axis2=2) + 1 / 12)[:, None, None] * np.eye(3) - spread
         adjugates = np.cross(inertia[:, [1, 2, 0]], inertia[:, [2, 0, 1]])

@@ -26,7 +26,7 @@ class MeanFlow:
             (self.sums, self._settings), self._summed = self._totals(step), step
 
     def up_to(self, step: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean solution and the openings' mean setting, from `first` on; at that step, the present ones."""
+        """The solution's and the openings' means from `first` on. At that step they are the present ones."""
         self._drop_old(step)
         if self.sums is None:
             return self._present(), self._field.setting
@@ -43,7 +43,10 @@ class MeanFlow:
         """Leaves `sums`, if there are any, to be filled in."""
         self.first, self._summed = notes["first"], notes["summed"]
         if notes["settings"] is not None:
-            self.sums, self._settings = np.zeros_like(self._field.solution), np.array(notes["settings"], float)
+            self.sums, self._settings = (
+                np.zeros_like(self._field.solution),
+                np.array(notes["settings"], float),
+            )
 
     def _drop_old(self, step: int) -> None:
         if (last_frame := (step - 1) // self._every * self._every) > self.first:

@@ -18,7 +18,7 @@ from distcpm.potts.lattice import planes
 _EDGE_LABELS = FIRST_EDGE + np.arange(6).reshape(3, 2)
 
 
-def solids_on_lattice(domain: Domain, mesh: Mesh) -> Solids:
+def solids_on_lattice(domain: Domain, mesh: Mesh) -> tuple[Solids, list[OpenEdge]]:
     """Collective."""
     lattice, model, by_slot = domain.lattice, domain.model, solid_labels(domain)
     own = planes(lattice, lattice.start, lattice.stop)
@@ -31,7 +31,7 @@ def solids_on_lattice(domain: Domain, mesh: Mesh) -> Solids:
         return domain.world.sum(marks) > 0
 
     labels = around_mesh(domain, mesh, by_slot, _EDGE_LABELS)
-    return Solids(labels, sliding_velocities(model), lattice.size, _open_edges(model, 1, solid_along))
+    return Solids(labels, sliding_velocities(model), lattice.size), _open_edges(model, 1, solid_along)
 
 
 def solid_labels(domain: Domain) -> np.ndarray:
@@ -55,26 +55,27 @@ def around_mesh(domain: Domain, mesh: Mesh, by_slot: np.ndarray, edges: np.ndarr
     return padded(transfer.fetch(own, lattice.start - 1)[0], mesh, lattice.size, edges)
 
 
-def solids_in_layout(layout: Layout, painted: np.ndarray, mesh: Mesh, stride: int = 1) -> Solids:
+def solids_in_layout(
+    layout: Layout, painted: np.ndarray, mesh: Mesh, stride: int = 1
+) -> tuple[Solids, list[OpenEdge]]:
     """`painted` is what the layout paints on every `stride` sites of the whole lattice."""
     model, labels = layout.model, np.where(painted < 0, FIRST_WALL - 1 - painted, 0)
     labels[layout.is_frozen(painted)] = FIRST_WALL + len(model.walls)
     labels = model.axes.block_inward(labels.astype(np.min_scalar_type(FIRST_WALL + len(model.walls))))
     wanted = np.arange(*sites_wanted(len(labels), mesh.size[0], 0, mesh.size[0]))
-    return Solids(
-        padded(labels[wanted % len(labels)], mesh, labels.shape, _EDGE_LABELS),
-        sliding_velocities(model),
-        labels.shape,
-        _open_edges(model, stride, lambda axis, upper: labels.take([-upper], axis) > 0),
-    )
+    around = padded(labels[wanted % len(labels)], mesh, labels.shape, _EDGE_LABELS)
+    edges = _open_edges(model, stride, lambda axis, upper: labels.take([-upper], axis) > 0)
+    return Solids(around, sliding_velocities(model), labels.shape), edges
 
 
-def _open_edges(model: Model, stride: int, solid_along: Callable[[int, bool], np.ndarray]) -> tuple[OpenEdge, ...]:
+def _open_edges(model: Model, stride: int, solid_along: Callable[[int, bool], np.ndarray]) -> list[OpenEdge]:
     edges: dict[str, OpenEdge] = {}
     for number, opening in enumerate(model.openings):
         if opening.edge not in edges:
             axis, upper = divmod(model.axes.edge_number(opening.edge), 2)
-            edges[opening.edge] = OpenEdge(axis, bool(upper), np.where(solid_along(axis, bool(upper)), SOLID, CLOSED))
+            edges[opening.edge] = OpenEdge(
+                axis, bool(upper), np.where(solid_along(axis, bool(upper)), SOLID, CLOSED)
+            )
         numbers = edges[opening.edge].numbers
         numbers[model.axes.block_inward(opening.covers(model.lattice, stride)) & (numbers != SOLID)] = number
-    return tuple(edges.values())
+    return list(edges.values())

@@ -100,7 +100,7 @@ class StokesFlow:
             return False
         self._frozen = frozen
         self.mean.catch_up(self._step)
-        self.field.set_solids(solids_on_lattice(domain, self.field.mesh))
+        self.field.set_solids(*solids_on_lattice(domain, self.field.mesh))
         return True
 
     def _setting(self) -> np.ndarray:
@@ -134,7 +134,7 @@ class StokesFlow:
             return
         cells = ImmersedCells(self._domain, field.window)
         field.solver.set_stiffness(cells.stiffness())
-        pushes, applied = None, np.zeros((len(cells.slots), 3)) if forces is None else forces[cells.slots, :3]
+        pushes, applied = None, np.zeros((len(cells.slots), 3)) if forces is None else forces[cells.slots]
         if forces is not None:
             weights = 1 + field.window.fetch(field.solver.stiffness[:1])[0]
             pushes = cells.spread(field.over_viscosity(forces[cells.slots]), weights)
@@ -143,9 +143,10 @@ class StokesFlow:
             self._health.require_convergence(field.solve(pushes))
         else:
             field.follow(pushes)
-        self._share_velocities()
+        velocities = self._share_velocities()
+        velocities = field.window.fetch(velocities) if field.setting.size else self._velocities
         stiffness = field.window.fetch(field.solver.stiffness)
-        self._cells.carry(cells, field.window.nodes, self._velocities, stiffness, applied)
+        self._cells.carry(cells, field.window.nodes, velocities, stiffness, applied)
 
     def _forces_on_cells(self) -> np.ndarray | None:
         """By slot: the force, and with bonds the torque. None if no mobile cell has any."""
@@ -157,6 +158,9 @@ class StokesFlow:
         mobile = domain.owned[table["kind"][domain.owned] < domain.kinds.first_frozen]
         return forces if domain.world.max(forces[mobile].any())[0] else None
 
-    def _share_velocities(self) -> None:
-        velocities, self.port_flows = self.field.extended_velocities()
-        self._velocities = self.field.window.fetch(velocities)
+    def _share_velocities(self) -> np.ndarray:
+        """Fetch those that the particles follow. Returns the mesh's own."""
+        field = self.field
+        velocities, self.port_flows = field.extended_velocities()
+        self._velocities = field.window.fetch(field.blurred(velocities) if field.setting.size else velocities)
+        return velocities

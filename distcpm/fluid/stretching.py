@@ -53,9 +53,13 @@ class Stretching:
         )
         table["footing"][slots] = footing
         # A stretched cell's lift, which a rigid one lacks: the stress on its cross-section, over its drag.
-        # Bonds hold a cell by its foot, and peel instead.
-        is_loose = _lengths(table["tether"][slots]) == 0 if self._domain.model.bonds else True
-        table["flow"][slots] += footing * sizes * radii / 6 * is_loose
+        lifts = footing * sizes * radii / 6
+        if (
+            self._domain.model.bonds
+        ):  # they bear the whole of it, so it counts as far as the cell is stretched
+            stretched = np.minimum(self._viscosity * sizes / (MOST_STRESS * self._energy), 1)
+            lifts *= np.where(_lengths(table["tether"][slots]) > 0, stretched, 1)
+        table["flow"][slots] += lifts
 
         held = np.maximum(touching, _lengths(footing))
         felt = held * np.minimum(self._viscosity * sizes, MOST_STRESS * self._energy)

@@ -68,7 +68,9 @@ class NoSlip:
             if curved:
                 curvatures = np.stack([curvature_field(self._mesh, each, values) for each in crossings])
                 parts += curvatures[lines, nodes] * distances * (1 - distances) / 2
-            values[ghosts] = np.bincount(groups, parts, len(ghosts)) / np.bincount(groups, distances, len(ghosts))
+            values[ghosts] = np.bincount(groups, parts, len(ghosts)) / np.bincount(
+                groups, distances, len(ghosts)
+            )
 
     def _cropped(self, values: np.ndarray) -> np.ndarray:
         """From the nodes with the margin to those of the mesh, in a row."""

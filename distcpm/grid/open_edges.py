@@ -6,11 +6,13 @@ import numpy as np
 
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.multigrid import Multigrid
+from distcpm.grid.no_slip import NoSlip
+from distcpm.grid.solids import Solids, padded, sites_wanted
 from distcpm.parallel.world import World
 
 CLOSED, SOLID = -1, -2
-# `inward` is the step into the lattice. `share` is in proportion to the site's part of a developed flow.
-OPEN_SITE = np.dtype([("place", "i8", 3), ("inward", "i8", 3), ("opening", "i8"), ("share", "f8")])
+OPEN_SITE = np.dtype([("place", "i8", 3), ("inward", "i8", 3), ("opening", "i8")])  # `inward` is a step
+_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,30 +32,30 @@ class OpenEdge:
         places[:, self.axis] = self.upper * (size[self.axis] - 1)
         return places
 
-    def open_sites(self, size: tuple[int, ...], periodic: tuple[bool, ...]) -> np.ndarray:
+    def open_sites(self, size: tuple[int, ...]) -> np.ndarray:
         is_open = self.numbers >= 0
         sites = np.zeros(np.count_nonzero(is_open), OPEN_SITE)
-        sites["place"], sites["opening"] = self.places(is_open, size), self.numbers[is_open]
-        sites["inward"] = self.inward
-        across = [axis for axis in range(3) if axis != self.axis]
-        wraps = [periodic[axis] or (axis == 1 and size[1] == 1) for axis in across]  # 2D has no b
-        sites["share"] = _developed_flow(is_open.squeeze(self.axis), wraps)[is_open.squeeze(self.axis)]
+        sites["place"], sites["inward"], sites["opening"] = (
+            self.places(is_open, size),
+            self.inward,
+            self.numbers[is_open],
+        )
         return sites
 
-
-def _developed_flow(section: np.ndarray, periodic: list[bool]) -> np.ndarray:
-    """The speeds that one pressure gradient drives along a long duct with this cross-section."""
-    if section.all() and all(periodic):
-        return np.ones(section.shape)
-    size = (section.shape[0], 1, section.shape[1])
-    mesh = Mesh(World(), size, (periodic[0], False, periodic[1]), 2, np.array([0, size[0]]))
-    fluid, poisson = mesh.zeros(1), Multigrid(mesh, 1)
-    mesh.inside(fluid)[0, :, 0] = section
-    mesh.fill_halo(fluid)
-    for number, step in enumerate(mesh.strides):
-        before, after = np.roll(fluid, step), np.roll(fluid, -step)
-        poisson.links[:, number] = fluid * before
-        poisson.sinks += 2 * fluid * (2 - before - after)  # a wall is half a site away
-    mesh.clear_halo(fluid)
-    poisson.prepare()
-    return np.maximum(mesh.inside(poisson.solve(fluid, 1e-5))[0, :, 0], 0).astype(float)
+    def developed_flow(self, whole: Mesh) -> np.ndarray:
+        """Through each of its grid cells, in a long duct with the cross-section of all its openings."""
+        size = [1 if axis == self.axis else cells for axis, cells in enumerate(whole.size)]
+        periodic = [axis == self.axis or wraps for axis, wraps in enumerate(whole.periodic)]
+        mesh, shape = Mesh(World(), size, periodic, whole.dim, np.array([0, size[0]])), self.numbers.shape
+        planes = (self.numbers < 0).astype(np.uint8)[
+            np.arange(*sites_wanted(shape[0], size[0], 0, size[0])) % shape[0]
+        ]
+        labels = padded(planes, mesh, shape, np.ones((3, 2), np.uint8))
+        no_slip = NoSlip(mesh, np.divide(shape, size), Solids(labels, np.zeros((2, 3)), shape))
+        if not no_slip.holds:
+            return np.ones(size)
+        along, poisson, forces = mesh.axes.index(self.axis), Multigrid(mesh, mesh.dim), mesh.zeros(mesh.dim)
+        no_slip.write(poisson.sinks, poisson.links)
+        poisson.prepare()
+        forces[along] = no_slip.openings[along] * mesh.own_nodes()
+        return np.maximum(mesh.inside(poisson.solve(forces, _TOLERANCE) * forces)[along], 0).astype(float)

@@ -15,6 +15,7 @@ from distcpm.grid.open_edges import OPEN_SITE, SOLID, OpenEdge
 from distcpm.parallel.components import lowest_connected
 
 FEWEST_CELLS = 3  # along an axis with an opening
+_TRICKLE = 1e-9  # so that an opening too narrow to hold a node still passes its flow
 _LONGER = np.float32(1.5)  # the reach of a face behind a held cell, in spacings
 
 
@@ -22,20 +23,28 @@ class Ports:
     """Every rank lists all the ports. Flows are inward. Making one is collective."""
 
     def __init__(
-        self, mesh: Mesh, size: tuple[int, ...], no_slip: NoSlip, edges: Sequence[OpenEdge], has_pressure: np.ndarray
+        self,
+        mesh: Mesh,
+        size: tuple[int, ...],
+        no_slip: NoSlip,
+        edges: Sequence[OpenEdge],
+        has_pressure: np.ndarray,
     ) -> None:
         """`size` is the lattice's. `has_pressure` is by opening."""
         self._mesh, self._size, self._no_slip, self._edges = mesh, np.array(size), no_slip, edges
         self._spacing = (self._size / mesh.size)[list(mesh.axes)]
-        self.sites = np.concatenate([np.zeros(0, OPEN_SITE), *(edge.open_sites(size, mesh.periodic) for edge in edges)])
+        self.sites = np.concatenate([np.zeros(0, OPEN_SITE), *(edge.open_sites(size) for edge in edges)])
         self._site_of_piece, cells, areas = self._pieces(self.sites["place"], self.sites["inward"])
         pieces = self.sites[self._site_of_piece]
         keys = pieces["opening"] * np.prod(mesh.size) + self._flat(cells)
         _, firsts, self._port_of_piece = np.unique(keys, return_index=True, return_inverse=True)
-        self.openings, self._cells, self._inward = pieces["opening"][firsts], cells[firsts], pieces["inward"][firsts]
+        self.openings, self._cells, self._inward = (
+            pieces["opening"][firsts],
+            cells[firsts],
+            pieces["inward"][firsts],
+        )
         self.areas = np.bincount(self._port_of_piece, areas)
-        self._developed = np.bincount(self._port_of_piece, areas * pieces["share"])
-        self._piece_shares = areas * pieces["share"] / np.maximum(self._developed, 1e-30)[self._port_of_piece]
+        self._piece_shares = areas / self.areas[self._port_of_piece]
         self._components = np.searchsorted(mesh.axes, np.abs(self._inward).argmax(axis=1))
         self._signs = self._inward.sum(axis=1)
         self._own, self._nodes = mesh.locate(self._cells)
@@ -87,7 +96,9 @@ class Ports:
 
     def at_sites(self, flows: np.ndarray) -> np.ndarray:
         """The ports' flows, shared out among `sites`."""
-        return np.bincount(self._site_of_piece, flows[self._port_of_piece] * self._piece_shares, len(self.sites))
+        return np.bincount(
+            self._site_of_piece, flows[self._port_of_piece] * self._piece_shares, len(self.sites)
+        )
 
     def dead_ends(self) -> np.ndarray:
         """For each of `sites`, whether it lies in a patch of its edge through which no given flow passes."""
@@ -100,9 +111,11 @@ class Ports:
             first += len(patches)
         return np.concatenate(found)
 
-    def is_at_port(self, component: int, nodes: np.ndarray) -> np.ndarray:
-        """Whether each of this component's nodes is the face behind a port."""
-        return np.isin(nodes, self._faces[self._components[self._own_faces] == component])
+    def at_solids(self, crossings: np.ndarray, component: int) -> np.ndarray:
+        """Of this component's crossings along its own axis, those that do not lead into a port."""
+        return crossings[
+            ~np.isin(crossings["node"], self._faces[self._components[self._own_faces] == component])
+        ]
 
     def extend(self, velocities: np.ndarray, flows: np.ndarray) -> None:
         """Fill in the faces on the open edges, from `all_flows`. Collective."""
@@ -115,7 +128,8 @@ class Ports:
                 continue
             rim, behind = (-1, -2) if edge.upper else (1, 2)
             values, widths = (
-                np.moveaxis(mesh.blocks(each[k])[0], edge.axis, 0) for each in (velocities, self._no_slip.openings)
+                np.moveaxis(mesh.blocks(each[k])[0], edge.axis, 0)
+                for each in (velocities, self._no_slip.openings)
             )
             values[rim] = values[behind] * (1 - widths[behind])  # what a face's open part leaves out
             here = (self._components[self._own] == k) & ((self._signs[self._own] < 0) == edge.upper)
@@ -131,7 +145,10 @@ class Ports:
         pressures[nodes] += joined * (pressures[nodes + steps] - pressures[nodes]) / 3
 
     def _pieces(self, places: np.ndarray, inward: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Cut sites on an edge along the grid's lines. For each piece: its site, its grid cell and its area."""
+        """Cut sites on an edge along the grid's lines.
+
+        For each piece: its site, its grid cell and its area.
+        """
         counts = np.array(self._mesh.size)
         cells = np.where(inward < 0, counts - 1, places * counts // self._size)
         beyond = np.maximum((places + 1) * counts - (cells + 1) * self._size, 0) / counts
@@ -164,7 +181,9 @@ class Ports:
             fullness[here] = self.areas[here] / np.bincount(groups, areas)[np.searchsorted(cells, flat[here])]
         fullest = np.zeros(len(has_pressure))
         np.maximum.at(fullest, self.openings, fullness)
-        wanted = np.flatnonzero(has_pressure[self.openings] & (fullness >= np.minimum(fullest, 0.5)[self.openings]))
+        wanted = np.flatnonzero(
+            has_pressure[self.openings] & (fullness >= np.minimum(fullest, 0.5)[self.openings])
+        )
         held = np.zeros(len(flat), bool)
         held[wanted[np.unique(flat[wanted], return_index=True)[1]]] = True
         return held
@@ -180,8 +199,19 @@ class Ports:
             shared |= own & ~np.roll(own, -step)
         keys = self._flat(mesh.cells_of(np.arange(len(own))))
         found = np.zeros(len(self.areas), np.int64)
-        found[self._own] = lowest_connected(mesh.sharers, keys, np.concatenate(links, axis=1), shared)[self._nodes]
+        found[self._own] = lowest_connected(mesh.sharers, keys, np.concatenate(links, axis=1), shared)[
+            self._nodes
+        ]
         return mesh.sharers.sum(found)
+
+    def _developed_flows(self) -> np.ndarray:
+        flows, flat = np.zeros(len(self.areas)), self._flat(self._cells)
+        for edge in self._edges:
+            here = (self._inward == edge.inward).all(axis=1)
+            groups, areas = np.unique(flat[here], return_inverse=True)[1], self.areas[here]
+            by_cell = edge.developed_flow(self._mesh)[tuple((self._cells[here] * (edge.inward == 0)).T)]
+            flows[here] = by_cell * areas / np.bincount(groups, areas)[groups]
+        return flows + _TRICKLE * self.areas
 
     def _share_out(self, has_pressure: np.ndarray) -> np.ndarray:
         """Nothing goes into a dead end, such as a speck on the edge of an image."""
@@ -190,6 +220,6 @@ class Ports:
         pairs = np.unique(np.stack([self.compartments, self.openings])[:, usable | self.held], axis=1)
         compartments, ways = np.unique(pairs[0], return_counts=True)
         usable &= np.isin(self.compartments, compartments[ways > 1])
-        shares = usable * self._developed
+        shares = usable * self._developed_flows()
         totals = np.bincount(self.openings, shares, len(has_pressure))
         return shares / np.where(totals > 0, totals, 1)[self.openings]

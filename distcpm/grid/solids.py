@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from distcpm.grid.mesh import Mesh
-from distcpm.grid.open_edges import OpenEdge
 
 MARGIN = 3  # nodes that are looked at beyond this rank's, on every side
 _SURFACE = 0.4999  # a node on the surface is in the solid
@@ -23,7 +22,6 @@ class Solids:
     labels: np.ndarray  # [a, b, c]: 0 where the fluid or a mobile cell is, or else a row of `velocities`
     velocities: np.ndarray
     size: tuple[int, ...]  # of the whole lattice
-    open_edges: tuple[OpenEdge, ...]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,9 @@ class Window:
             along[0], along[-1] = along[-2], along[1]
         return blocks.reshape(len(fields), -1)
 
-    def at_sites(self, values: np.ndarray, component: int, sites: Sequence[np.ndarray], curved: bool = True) -> np.ndarray:
+    def at_sites(
+        self, values: np.ndarray, component: int, sites: Sequence[np.ndarray], curved: bool = True
+    ) -> np.ndarray:
         """One field at the centres of a block of sites. Any `component` but an axis means the middles.
 
         If `curved`, it follows the flatter parabola of two nodes, so that a surface's kink does not spread.
@@ -60,7 +62,11 @@ class Window:
             if curved and len(lines) > 2:
                 bends = np.full(lines.shape, np.inf, np.float32)
                 bends[1:-1] = np.diff(slopes, axis=0)
-                rises -= (1 - rest) / 2 * np.where(np.abs(bends[:-1]) < np.abs(bends[1:]), bends[:-1], bends[1:])[below]
+                rises -= (
+                    (1 - rest)
+                    / 2
+                    * np.where(np.abs(bends[:-1]) < np.abs(bends[1:]), bends[:-1], bends[1:])[below]
+                )
             block = np.moveaxis(lines[below] + rest * rises, 0, axis)
         return block
 

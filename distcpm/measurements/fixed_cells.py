@@ -57,7 +57,9 @@ def _exchanges(field: FlowField, solution: np.ndarray) -> tuple[np.ndarray, np.n
         for along, crossings in zip(mesh.axes, no_slip.crossings[k], strict=True):
             near, spacing = crossings["near"], field.spacing[along]
             drag = (solution[k, crossings["node"]] - near["speed"]) / near["distance"] * volume / spacing**2
-            to_surface = (np.sign(crossings["step"]) * (near["distance"] + 0.5 / spacing))[:, None] * np.eye(3)[along]
+            to_surface = (np.sign(crossings["step"]) * (near["distance"] + 0.5 / spacing))[:, None] * np.eye(
+                3
+            )[along]
             add(crossings["node"], to_face + to_surface, {_FORCE + axis: drag})
         areas = (openings - np.roll(openings, -mesh.strides[k])) * own * volume / field.spacing[axis]
         nodes = np.flatnonzero(areas)

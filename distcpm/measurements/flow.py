@@ -35,13 +35,19 @@ class MeasuredFlow:
         """Collective. The blocks can then be read on each rank alone."""
         field = self._field
         velocities = field.extended(self._solution[:-1].copy(), self._setting, curved=True)[0]
-        self._velocities, self._pressures = field.window.fetch(velocities), field.window.fetch(self._pressure())
+        self._velocities, self._pressures = (
+            field.window.fetch(velocities),
+            field.window.fetch(self._pressure()),
+        )
         self._contacts, self._stresses = self._wall_shear
 
     def velocity(self, start: int, stop: int) -> np.ndarray:
         """Indexed [component, a, b, c], with the components in the user's order."""
         window, sites, axes = self._field.window, self._sites(start, stop), self._field.mesh.axes
-        blocks = [window.at_sites(self._velocities[axes.index(axis)], axis, sites) for axis in self._domain.axes.of_user]
+        blocks = [
+            window.at_sites(self._velocities[axes.index(axis)], axis, sites)
+            for axis in self._domain.axes.of_user
+        ]
         return np.stack(blocks) * self._is_fluid(start, stop)
 
     def pressure(self, start: int, stop: int) -> np.ndarray:
@@ -77,7 +83,9 @@ class MeasuredFlow:
         fields[0] = self._solution[-1]
         field.ports.finish_pressures(fields[0])
         if not field.ports.held.any():
-            fields[0] -= np.float32(mesh.dot(fields[:1], fields[1:]) / max(mesh.dot(fields[1:], fields[1:]), 1))
+            fields[0] -= np.float32(
+                mesh.dot(fields[:1], fields[1:]) / max(mesh.dot(fields[1:], fields[1:]), 1)
+            )
         fields[0] *= fields[1]
         # Solid cells beside the fluid take their neighbours' mean, so that every site of fluid gets a value.
         spread = fields.copy()
@@ -94,7 +102,11 @@ class MeasuredFlow:
     def _continue_past_edges(self, layers: np.ndarray, axis: int) -> None:
         """In a straight line, so that a drop in pressure is right up to the last site."""
         mesh = self._field.mesh
-        ends = (mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0]) if axis == 0 else (True, True)
+        ends = (
+            (mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0])
+            if axis == 0
+            else (True, True)
+        )
         for is_here, (halo, rim, behind) in zip(ends, ((0, 1, 2), (-1, -2, -3)), strict=True):
             if is_here:
                 layers[:, halo] = layers[:, rim]

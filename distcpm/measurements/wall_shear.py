@@ -1,8 +1,11 @@
 """The shear stress at the fluid's sites along solids.
 
 At a surface with the normal n, the slope of the velocity's component k along the axis j is n_j tau_k / eta.
-So the stress's size follows from the slopes along the grid's lines, and no normal is needed.
+Lines along j cross a patch of it in proportion to n_j. So the sum of all lines' slopes, over the patch's
+area, gives the stress, and no normal is needed.
 """
+
+import math
 
 import numpy as np
 
@@ -12,7 +15,10 @@ from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import padded
 
-CONTACT = np.dtype([("place", "i4", 3), ("solid", "i4")])  # a site, and the slot of a solid on one of its faces
+CONTACT = np.dtype(
+    [("place", "i4", 3), ("solid", "i4")]
+)  # a site, and the slot of a solid on one of its faces
+_SMOOTHING = 2.0  # sites: enough to hide the steps of a sloping surface
 _SITES_AT_ONCE = 1 << 20
 
 
@@ -42,19 +48,22 @@ def wall_contacts(domain: Domain, field: FlowField) -> np.ndarray:
 def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) -> np.ndarray:
     """At sites of this slab that touch a solid. The velocities' halo is filled. Collective."""
     mesh, squares = field.mesh, np.zeros(len(places))
+    passes = math.ceil((_SMOOTHING / field.spacing.max()) ** 2)
     for k, lines in enumerate(field.no_slip.crossings):
+        forces, squared_areas = np.zeros((2, len(places)))
         for j, crossings in enumerate(lines):
-            crossings = crossings[~field.ports.is_at_port(k, crossings["node"])] if j == k else crossings
-            # A node that all but lies on the surface says little of the slope.
-            weights, sums = crossings["near"]["distance"], mesh.zeros(2)
-            slopes = parabolas(crossings, velocities[k])[0] / np.float32(field.spacing[mesh.axes[j]])
-            np.add.at(sums[0], crossings["node"], weights * slopes)
-            np.add.at(sums[1], crossings["node"], weights)
+            crossings = field.ports.at_solids(crossings, k) if j == k else crossings
+            spacing, sums = np.float32(field.spacing[mesh.axes[j]]), mesh.zeros(2)
+            np.add.at(sums[0], crossings["node"], parabolas(crossings, velocities[k])[0] / spacing)
+            np.add.at(sums[1], crossings["node"], 1)
             # Spread along the surface, but not through it, since a curved one crosses few of the lines.
-            for step in np.delete(mesh.strides, j):
+            for step in np.tile(np.delete(mesh.strides, j), passes):
                 mesh.fill_halo(sums)
                 sums += (np.roll(sums, step, 1) + np.roll(sums, -step, 1)) / 2
             mesh.fill_halo(sums)
-            total, weight = field.window.at_points(field.window.fetch(sums), mesh.axes[k], places)
-            squares += np.divide(total, weight, out=np.zeros(len(places)), where=weight > 0) ** 2
+            force, area = field.window.at_points(field.window.fetch(sums), mesh.axes[k], places) / spacing
+            forces, squared_areas = forces + force, squared_areas + area * area
+        squares += np.divide(
+            forces * forces, squared_areas, out=np.zeros(len(places)), where=squared_areas > 0
+        )
     return np.sqrt(squares)

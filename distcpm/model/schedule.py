@@ -62,6 +62,7 @@ def require_balance(rates: np.ndarray, times: np.ndarray, numbers: np.ndarray, w
         first, listed = wrong[0], ", ".join(f"openings[{number}]" for number in numbers)
         when = f" at t = {times[first]:g}" if np.ptp(totals) or times[first] > 1 else ""
         raise InputError(
-            f"the flow rates of {listed} cannot balance: they add up to {totals[first]:g} sites per MCS{when}, "
-            f"and {why}. Fluid cannot be compressed, so give an outlet a pressure, or make the rates add up to 0."
+            f"the flow rates of {listed} cannot balance: they add up to {totals[first]:g} sites per "
+            f"MCS{when}, and {why}. Fluid cannot be compressed, so give an outlet a pressure, or make the "
+            "rates add up to 0."
         )

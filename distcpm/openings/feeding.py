@@ -29,18 +29,25 @@ class Feeder:
 
     def __init__(self, domain: Domain, schedule: Schedule, ids: Ids) -> None:
         self._domain, self._schedule, self._ids = domain, schedule, ids
-        self._lines = [(number, name) for number, each in enumerate(domain.model.openings) for name in each.cells]
+        self._lines = [
+            (number, name) for number, each in enumerate(domain.model.openings) for name in each.cells
+        ]
         self.waiting = np.full(len(self._lines), 0.5)  # by opening and type
         self._has_warned = False
 
     def feed(self, sites: np.ndarray, flows: np.ndarray, times: np.ndarray, stream: int) -> np.ndarray:
-        """For these MCS. `flows` belong to the open `sites`. Returns the slots of the particles that gave way."""
+        """For these MCS.
+
+        `flows` belong to the open `sites`. Returns the slots of the particles that gave way.
+        """
         displaced = [np.zeros(0, np.int64)]
         for line, (number, name) in enumerate(self._lines):
             self.waiting[line] += self._schedule.values(number, ("cells", name), times).sum()
             while self.waiting[line] >= 1:
                 luck = uniform_by_id(stream, (line << 32 | len(displaced) << 8) + np.arange(_TRIES))
-                centre = self._find_room(name, sites, np.maximum(flows, 0) * (sites["opening"] == number), luck)
+                centre = self._find_room(
+                    name, sites, np.maximum(flows, 0) * (sites["opening"] == number), luck
+                )
                 if centre is None or (slots := self._place(name, centre)) is None:
                     break
                 displaced.append(slots)
@@ -52,7 +59,9 @@ class Feeder:
     def _radius(self, name: str) -> float:
         return float(radii_of(np.array(self._domain.model.types[name].target_volume), self._domain.axes.dim))
 
-    def _find_room(self, name: str, sites: np.ndarray, inflows: np.ndarray, luck: np.ndarray) -> np.ndarray | None:
+    def _find_room(
+        self, name: str, sites: np.ndarray, inflows: np.ndarray, luck: np.ndarray
+    ) -> np.ndarray | None:
         """Of a few places clear of other cells, the first of those that touch the fewest solids."""
         domain, radius, totals = self._domain, self._radius(name), np.cumsum(inflows)
         if not inflows.any():
@@ -61,7 +70,9 @@ class Feeder:
         middles = chosen["place"] + chosen["inward"] * int(radius + particle_width(domain.model))
         steps = np.argwhere(np.ones([3 if axis in domain.axes.of_user else 1 for axis in range(3)]))
         steps -= steps[len(steps) // 2]
-        probes = np.rint(steps * (radius + 1) / np.sqrt(np.maximum(np.abs(steps).sum(axis=1), 1))[:, None]).astype(int)
+        probes = np.rint(
+            steps * (radius + 1) / np.sqrt(np.maximum(np.abs(steps).sum(axis=1), 1))[:, None]
+        ).astype(int)
         kinds = bodies_at(domain, (middles[:, None] + probes).reshape(-1, 3))[1].reshape(len(middles), -1)
         solid = kinds >= domain.kinds.first_frozen
         is_clear = (kinds[:, len(steps) // 2] == FLUID) & (solid | (kinds == FLUID)).all(axis=1)
@@ -82,16 +93,28 @@ class Feeder:
         cell["id"], cell["kind"], cell["anchor"] = self._ids.take(1), domain.kinds.names.index(name), centre
         cell["low"], cell["high"] = min(arms[:, 0].min(), 0), max(arms[:, 0].max(), 0)
         start_columns(domain, cell, np.arange(1), domain.bodies.columns)
-        cell["fraction"], cell["velocity"], cell["flow"] = arms.mean(axis=0), near["velocity"][0], near["velocity"][0]
+        cell["fraction"], cell["velocity"], cell["flow"] = (
+            arms.mean(axis=0),
+            near["velocity"][0],
+            near["velocity"][0],
+        )
         slots = admit(domain, cell)
-        domain.choose_peers(survey(domain.bodies.rows, np.flatnonzero(domain.bodies.rows["id"] > 0), (0, 0))[1])
+        domain.choose_peers(
+            survey(domain.bodies.rows, np.flatnonzero(domain.bodies.rows["id"] > 0), (0, 0))[1]
+        )
         hand_over(domain, np.ascontiguousarray(sites["place"]), np.full(len(sites), cell["id"][0], np.int64))
-        start_columns(domain, domain.bodies.table, slots, [each for each in domain.bodies.columns if each.starts_as])
+        start_columns(
+            domain, domain.bodies.table, slots, [each for each in domain.bodies.columns if each.starts_as]
+        )
         return held_among(domain, np.unique(sites["id"]))[1]
 
     def _nearest_particles(self, centre: np.ndarray, name: str) -> np.ndarray:
         """As many as make up the cell's volume; none if there are too few."""
-        domain, table, wanted = self._domain, self._domain.bodies.table, self._domain.model.types[name].target_volume
+        domain, table, wanted = (
+            self._domain,
+            self._domain.bodies.table,
+            self._domain.model.types[name].target_volume,
+        )
         assert wanted
         slots = domain.owned[(table["kind"][domain.owned] == FLUID) & (table["leaving"][domain.owned] == 0)]
         gaps = shortest(domain.lattice, centres(domain.bodies.rows[slots]) - centre - 0.5)
@@ -107,8 +130,9 @@ class Feeder:
     def _warn(self, number: int, name: str, step: int) -> None:
         if not self._has_warned and self._domain.world.rank == 0:
             warnings.warn(
-                f"At step {step}, cells of type {name!r} are queuing at openings[{number}], and enter more slowly "
-                "than its `cells` asks. They need an inward flow, and room: lower their rate, or widen the opening.",
+                f"At step {step}, cells of type {name!r} are queuing at openings[{number}], and enter more "
+                "slowly than its `cells` asks. They need an inward flow, and room: lower their rate, or "
+                "widen the opening.",
                 ModelWarning,
                 stacklevel=2,
             )

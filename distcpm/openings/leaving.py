@@ -12,7 +12,8 @@ from distcpm.potts.columns import Column
 from distcpm.potts.kinds import FLUID, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, nearest, wrapped
 
-# Counts the exchanges since the body began to leave. It counts down for a particle that gave way to a new cell.
+# Counts the exchanges since the body began to leave. It counts down for a particle that gave way to a new
+# cell.
 LEAVING = Column("leaving", "i4")
 BODY_SITE = np.dtype([("place", "i8", 3), ("id", "i8"), ("heir", "i8")])
 _REMNANT = 3  # sites
@@ -57,7 +58,9 @@ def _age(rows: np.ndarray, leaving: np.ndarray, done: np.ndarray) -> int:
 
 
 @inline
-def _heir(lattice: Lattice, rows: np.ndarray, leaving: np.ndarray, site: int, a: int, frozen_word: int) -> int:
+def _heir(
+    lattice: Lattice, rows: np.ndarray, leaving: np.ndarray, site: int, a: int, frozen_word: int
+) -> int:
     """The id of the smallest particle on the site's faces, or else of a cell, or else 0."""
     heir, best = 0, 1 << 40
     for step in (lattice.plane_stride, -lattice.plane_stride, lattice.row_stride, -lattice.row_stride, 1, -1):
@@ -74,7 +77,9 @@ def _heir(lattice: Lattice, rows: np.ndarray, leaving: np.ndarray, site: int, a:
 def _within(lattice: Lattice, middle: int, reach: int, axis: int) -> tuple[int, int]:
     """An unwrapped range that names no site twice."""
     if lattice.period[axis]:
-        return middle - min(reach, lattice.period[axis] // 2), middle + min(reach, (lattice.period[axis] - 1) // 2) + 1
+        return middle - min(reach, lattice.period[axis] // 2), middle + min(
+            reach, (lattice.period[axis] - 1) // 2
+        ) + 1
     return max(middle - reach, 0), min(middle + reach + 1, lattice.size[axis])
 
 

@@ -12,8 +12,8 @@ from distcpm.grid.ports import Ports
 from distcpm.jit import kernel
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bits import word_at
-from distcpm.potts.connectivity import stays_connected
-from distcpm.potts.copy import same_body
+from distcpm.potts.connectivity import joins_by_a_face, stays_connected
+from distcpm.potts.copy import same_body, same_kind
 from distcpm.potts.kinds import FLUID, SLOT_MASK
 from distcpm.potts.lattice import Lattice, dot, index_of
 from distcpm.potts.streams import draw, uniform
@@ -21,8 +21,8 @@ from distcpm.potts.streams import draw, uniform
 # What a nozzle finds at one of its sites. All are floats, so that the ranks can merge them.
 SAMPLE = np.dtype([(name, "f8") for name in ("site", "id", "is_cell", "volume", "may_lose", "speed_out")])
 # An outlet must take what arrives, or the smallest error would pile particles up for ever. It draws this many
-# times faster for each part by which they are squeezed.
-_FEEDBACK = 2.0
+# times faster for each part by which they are squeezed: at the outlet, and in the whole fluid.
+_FEEDBACK, _OVERALL_FEEDBACK = 2.0, 10.0
 _GOLDEN = 0.6180339887498949
 
 
@@ -32,7 +32,9 @@ class Nozzles:
     def __init__(self, domain: Domain) -> None:
         assert domain.model.fluid
         self._domain, self._volume = domain, domain.model.fluid.particle_volume
-        self._counts = np.maximum(np.rint(np.divide(domain.lattice.size, particle_width(domain.model))), 1).astype(int)
+        self._counts = np.maximum(
+            np.rint(np.divide(domain.lattice.size, particle_width(domain.model))), 1
+        ).astype(int)
         self._per_opening = int(self._counts.prod() // self._counts[domain.axes.of_user].min())
         # Starting them out of step keeps the particles from entering in sheets.
         phases = np.arange(len(domain.model.openings) * self._per_opening) * _GOLDEN % 1
@@ -48,8 +50,13 @@ class Nozzles:
             counts = np.where(inward, 1, self._counts)
             numbers = (patches[:, 0] * counts[:, 1] + patches[:, 1]) * counts[:, 2] + patches[:, 2]
             numbers += ports.sites["opening"] * self._per_opening
-            self._numbers, self._of_site, self.areas = np.unique(numbers, return_inverse=True, return_counts=True)
-            self.openings, self._bounds = self._numbers // self._per_opening, np.append(0, np.cumsum(self.areas))
+            self._numbers, self._of_site, self.areas = np.unique(
+                numbers, return_inverse=True, return_counts=True
+            )
+            self.openings, self._bounds = (
+                self._numbers // self._per_opening,
+                np.append(0, np.cumsum(self.areas)),
+            )
             self.sites = ports.sites[np.argsort(numbers, kind="stable")]
         if flows is not self._port_flows:
             self._port_flows, self.site_flows = flows, ports.at_sites(flows)
@@ -64,15 +71,24 @@ class Nozzles:
         return domain.world.merge(samples.view(float)).view(SAMPLE)
 
     def pass_flow(self, samples: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """Add so many MCS of flow. Returns the nozzles that let a particle in now, and those that let one out."""
-        flows = self._flows
+        """Add so many MCS of flow.
+
+        Returns the nozzles that let a particle in now, and those that let one out.
+        """
+        domain, flows = self._domain, self._flows
         if samples["is_cell"].any():  # what a cell keeps from entering goes round it
             inflows = np.maximum(flows, 0)
-            wanted, free = (np.bincount(self.openings, inflows * share) for share in (1, samples["is_cell"] == 0))
+            wanted, free = (
+                np.bincount(self.openings, inflows * share) for share in (1, samples["is_cell"] == 0)
+            )
             flows = flows + inflows * (wanted / np.where(free > 0, free, np.inf) - 1)[self.openings]
         due = np.zeros(len(flows), np.int8)
         taken = np.zeros(4 << len(flows).bit_length(), np.int64)
-        _pass_flow(self.owed, self._numbers, flows, samples, steps, self._volume, taken, due)
+        particles, sites = domain.world.sum(
+            _count(domain.bodies.rows, domain.bodies.table["leaving"], domain.world.rank)
+        )
+        usual = 1 + _OVERALL_FEEDBACK * min(max(particles * self._volume / max(sites, 1) - 1, -0.02), 0.02)
+        _pass_flow(self.owed, self._numbers, flows, samples, (steps, self._volume, usual), taken, due)
         return np.flatnonzero(due > 0), np.flatnonzero(due < 0)
 
 
@@ -98,8 +114,21 @@ def _sample(
         body, sample.site = rows[word & SLOT_MASK], chosen
         if not leaving[word & SLOT_MASK]:
             sample.id, sample.is_cell, sample.volume = body.id, body.kind != FLUID, body.volume
-            sample.may_lose = stays_connected(same_body(lattice, site, word) & block)
+            # A new particle starts between others. In the midst of one, it would turn that into a ring.
+            like = same_body(lattice, site, word) & block
+            unlike = same_kind(lattice, site, FLUID) & block & ~like
+            sample.may_lose = stays_connected(like) and joins_by_a_face(unlike)
             sample.speed_out = -dot(flows[word & SLOT_MASK], sites[chosen].inward)
+
+
+@kernel
+def _count(rows: np.ndarray, leaving: np.ndarray, rank: int) -> tuple[int, int]:
+    """This rank's particles that are staying, and the sites of all."""
+    particles = sites = 0
+    for slot, body in enumerate(rows):
+        if body.id > 0 and body.kind == FLUID and body.owner == rank:
+            particles, sites = particles + (leaving[slot] == 0), sites + body.volume
+    return particles, sites
 
 
 @kernel
@@ -108,18 +137,18 @@ def _pass_flow(
     numbers: np.ndarray,
     flows: np.ndarray,
     samples: np.ndarray,
-    steps: int,
-    volume: float,
+    settings: tuple[int, float, float],
     taken: np.ndarray,
     due: np.ndarray,
 ) -> None:
     """`taken` is a hash set of ids, so that no particle serves two nozzles at once."""
+    steps, volume, usual = settings
     for nozzle, sample in enumerate(samples):
         if sample.is_cell:
             continue
         flow, number, body = flows[nozzle], numbers[nozzle], int(sample.id)
         if flow < 0 and body:
-            flow *= max(1 + _FEEDBACK * (1 - sample.volume / volume), 0.0)
+            flow *= max(usual + _FEEDBACK * (1 - sample.volume / volume), 0.0)
         owed[number] += flow * steps
         enters = owed[number] > volume / 2 and sample.may_lose and sample.volume > volume / 4
         if body and (enters or owed[number] < -volume / 2):

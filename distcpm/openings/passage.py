@@ -1,6 +1,6 @@
 """What enters and leaves in a few MCS.
 
-A particle enters as one site on the edge, with its full target and its full load of chemicals, and swells by
+A particle enters as one site on the edge, with its full load of chemicals, and swells by
 Potts copies. It leaves by shrinking. A cell loses volume as fast as the flow carries it through the edge.
 """
 
@@ -16,6 +16,7 @@ from distcpm.model.schedule import Schedule
 from distcpm.openings.feeding import Feeder
 from distcpm.openings.leaving import remnants, send_off
 from distcpm.openings.nozzles import Nozzles
+from distcpm.openings.swelling import Swelling
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.sites import admit, hand_over, held_among
 from distcpm.potts.kinds import FLUID
@@ -33,6 +34,7 @@ class Passage:
         self._seed, self._volume = domain.model.seed, domain.model.fluid.particle_volume
         self._schedule, self._nozzles = Schedule(domain.model), Nozzles(domain)
         self._feeder = Feeder(domain, self._schedule, ids)
+        self._swelling = Swelling(domain)
         self._fresh: np.ndarray | None = None
 
     @property
@@ -54,6 +56,7 @@ class Passage:
             return
         domain, nozzles, ports = self._domain, self._nozzles, self._flow.field.ports
         nozzles.follow(ports, self._flow.port_flows)
+        self._swelling.advance()
         gone, sites = remnants(domain)
         if len(sites):
             hand_over(domain, np.ascontiguousarray(sites["place"]), np.ascontiguousarray(sites["heir"]))
@@ -67,7 +70,10 @@ class Passage:
         if samples["is_cell"].any():
             self._wear_cells(samples, nozzles.areas)
         if len(self._feeder.waiting):
-            times, stream = np.arange(step - INTERVAL, step) + 0.5, stream_for(self._seed, Purpose.FEEDING, step)
+            times, stream = (
+                np.arange(step - INTERVAL, step) + 0.5,
+                stream_for(self._seed, Purpose.FEEDING, step),
+            )
             self._book_ended(self._feeder.feed(ports.sites, nozzles.site_flows, times, stream))
 
     def _let_in(self, sites: np.ndarray, step: int) -> None:
@@ -86,9 +92,12 @@ class Passage:
             parcels = np.zeros(len(domain.model.openings), domain.bodies.parcel)
             parcels["kind"] = FLUID
             start_columns(domain, parcels, np.arange(len(parcels)), domain.bodies.columns)
+            self._swelling.begin(parcels)
             for number, name in enumerate(domain.model.chemicals):
                 middle = np.array([step - INTERVAL / 2])
-                parcels["concentration"][:, number] = self._schedule.listed("concentration", name, middle)[:, 0]
+                parcels["concentration"][:, number] = self._schedule.listed("concentration", name, middle)[
+                    :, 0
+                ]
             self._fresh = parcels.view((np.void, parcels.itemsize))
         return self._fresh
 

@@ -1,6 +1,7 @@
 """The mean flow between two frames, from the means that the frames hold."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,10 @@ class Flow(Mapping[str, np.ndarray]):
     """ "velocity", "pressure" and "wall_shear", each read when it is asked for."""
 
     def __init__(self, frames: Sequence[Frame]) -> None:
-        """The mean from the first of these consecutive frames to the last. A single one gives its own mean."""
+        """The mean from the first of these consecutive frames to the last.
+
+        A single one gives its own mean.
+        """
         first, last = frames[0], frames[-1]
         for frame in frames[1:] or frames:
             frame.require_flow()
@@ -27,13 +31,15 @@ class Flow(Mapping[str, np.ndarray]):
         self._weights = [(last, 1.0)]
         if len(frames) > 1:
             # A frame between two regular ones holds only a part of what the next one does.
-            whole = [each for each, later in zip(frames[1:], frames[2:], strict=False) if later.flow_since == each.step]
+            whole = [each for each, later in pairwise(frames[1:]) if later.flow_since == each.step]
             spans = [(frame, frame.step - frame.flow_since) for frame in (*whole, last)]
             if frames[1].flow_since < first.step:
                 first.require_flow()
                 spans.append((first, first.flow_since - first.step))
             if sum(steps for _, steps in spans) != last.step - first.step:
-                raise InputError(f"The frames do not cover all of steps {first.step} to {last.step}. Choose others.")
+                raise InputError(
+                    f"The frames do not cover all of steps {first.step} to {last.step}. Choose others."
+                )
             self._weights = [(frame, steps / (last.step - first.step)) for frame, steps in spans]
 
     def __repr__(self) -> str:
@@ -55,4 +61,6 @@ class Flow(Mapping[str, np.ndarray]):
 
     def read(self, name: str, region: Region | None = None) -> np.ndarray:
         """`flow[name][region]`, without reading the rest."""
-        return np.asarray(sum(weight * frame.flow(name, region).astype(float) for frame, weight in self._weights))
+        return np.asarray(
+            sum(weight * frame.flow(name, region).astype(float) for frame, weight in self._weights)
+        )

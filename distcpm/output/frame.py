@@ -98,7 +98,8 @@ class Frame:
             region: Integers and slices, such as `np.s_[:, :, 19]`. Default: all sites.
 
         Returns:
-            The value at each site of the region; 0 in solids. The velocity has a last axis for its components.
+            The value at each site of the region; 0 in solids. The velocity has a last axis for its
+            components.
         """
         self.require_flow()
         if name not in layout.FLOW_FIELDS:
@@ -185,7 +186,9 @@ class Frame:
             else:
                 raise IndexError(f"{'xyz'[axis]} = {item} is outside the lattice, of shape {shape}.")
         if components:
-            return np.moveaxis(self._source.read(dataset, [*ranges[::-1], range(components)]).T, 0, -1)[tuple(finish)]
+            return np.moveaxis(self._source.read(dataset, [*ranges[::-1], range(components)]).T, 0, -1)[
+                tuple(finish)
+            ]
         return self._source.read(dataset, ranges[::-1]).T[tuple(finish)]
 
 

@@ -51,7 +51,9 @@ def flow_dataset(name: str) -> str:
 
 def flow_types() -> dict[str, np.dtype]:
     """By dataset. The velocity has three components in 2D too, as VTK's vectors must."""
-    return {flow_dataset(name): np.dtype(("f4", (3,)) if name == "velocity" else "f4") for name in FLOW_FIELDS}
+    return {
+        flow_dataset(name): np.dtype(("f4", (3,)) if name == "velocity" else "f4") for name in FLOW_FIELDS
+    }
 
 
 def column_dataset(column: str) -> str:

@@ -112,7 +112,9 @@ class Run(Sequence[Frame]):
         Returns:
             A mapping with "velocity", indexed [x, y, (z,) axis], "pressure" and "wall_shear".
         """
-        first, last = (self[end].step if step is None else self.at(step).step for step, end in ((start, 0), (stop, -1)))
+        first, last = (
+            self[end].step if step is None else self.at(step).step for step, end in ((start, 0), (stop, -1))
+        )
         if first > last or (first == last and len(self) > 1):
             raise InputError(f"A mean flow needs start < stop, not steps {first} to {last}.")
         return Flow([self._frame(step) for step in self.steps if first <= step <= last])

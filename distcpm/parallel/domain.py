@@ -11,7 +11,7 @@ from distcpm.parallel.link import new_link
 from distcpm.parallel.world import World
 from distcpm.potts.bodies import Bodies
 from distcpm.potts.columns import BODY, Column
-from distcpm.potts.kinds import FIRST_EDGE, FIRST_WALL, Kinds
+from distcpm.potts.kinds import FIRST_CELL, FIRST_EDGE, FIRST_WALL, SLOT_BITS, Kinds
 from distcpm.potts.lattice import new_lattice
 from distcpm.potts.layers import plan_layers
 from distcpm.potts.rules import new_rules
@@ -41,6 +41,10 @@ class Domain:
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
         self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
         self.rules = new_rules(model.potts, model.temperature, self.axes, self.kinds, self.lattice)
+        if model.openings and model.potts.connected:
+            # Particles jostle at an inlet. No ring can open again, so rings that caught each other would jam
+            # it.
+            self.rules = self.rules._replace(ringless_word=FIRST_CELL << SLOT_BITS)
         self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
         self._feature_columns = tuple(columns)
         self.bodies = Bodies(self._reserved_rows(), (*self.energy.columns, *columns))

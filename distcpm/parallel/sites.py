@@ -23,7 +23,10 @@ def bodies_at(domain: Domain, places: np.ndarray) -> tuple[np.ndarray, np.ndarra
     beyond = np.stack([places < 0, places >= lattice.size], axis=2).reshape(-1, 6)
     outside = beyond.any(axis=1)
     mine = ~outside & (places[:, 0] >= lattice.start) & (places[:, 0] < lattice.stop)
-    slots = lattice.sites[lattice.origin + places[mine] @ (lattice.plane_stride, lattice.row_stride, 1)] & SLOT_MASK
+    slots = (
+        lattice.sites[lattice.origin + places[mine] @ (lattice.plane_stride, lattice.row_stride, 1)]
+        & SLOT_MASK
+    )
     found = np.zeros((2, len(places)), np.int64)
     found[:, mine] = rows["id"][slots], rows["kind"][slots]
     labels, kinds = domain.world.sum(found)
@@ -91,7 +94,9 @@ def _write_sites(
             site = index_of(lattice, place[0], place[1], place[2])
             for each, sign in ((word_at(lattice.sites, site), -1), (word, 1)):
                 body = rows[each & SLOT_MASK]
-                describe_change(lattice, body, side_of(lattice, rules, site, each, sign), place, changes[count])
+                describe_change(
+                    lattice, body, side_of(lattice, rules, site, each, sign), place, changes[count]
+                )
                 changes[count].body = body.id
                 count += body.id > 0
         write_site(lattice, place[0], place[1], place[2], word)

@@ -62,7 +62,10 @@ class World:
         sent, sizes = _as_bytes(np.ascontiguousarray(records)), np.zeros(self.size, np.int64)
         sizes[self.rank] = sent.size
         sizes = self.sum(sizes)
-        pooled = np.empty((sizes.sum() // (records.itemsize * math.prod(records.shape[1:])), *records.shape[1:]), records.dtype)
+        pooled = np.empty(
+            (sizes.sum() // (records.itemsize * math.prod(records.shape[1:])), *records.shape[1:]),
+            records.dtype,
+        )
         if pooled.size:
             self._finish(self.comm.Iallgatherv(sent, [_as_bytes(pooled), sizes]), pooled.nbytes)
         return pooled

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from distcpm.output.destination import chosen_folder, file_word, writing
@@ -16,6 +17,7 @@ from distcpm.plots.flow import draw_flow, draw_flow_profile
 from distcpm.plots.plane import choose_plane
 from distcpm.plots.profiles import affordable_plane, plot_profile
 from distcpm.plots.slices import choose_chemical, plot_cells, plot_concentration
+from distcpm.plots.stresses import draw_pressure, draw_wall_shear
 from distcpm.plots.style import DPI, freeze_layout
 from distcpm.plots.summary import plot_summary
 from distcpm.plots.totals import plot_totals, total_panels
@@ -86,6 +88,9 @@ def _figures(run: Run, frame: Frame, plane: str | None, field: str | None) -> It
         flow = mean_flow(run, step, plane)
         yield f"flow{where}", draw_flow(flow)
         yield f"flow_profile{where}", draw_flow_profile(flow)
+        if flow.measured and np.nan_to_num(flow.velocity).any():
+            yield f"pressure{where}", draw_pressure(flow)
+            yield f"wall_shear{where}", draw_wall_shear(flow)
     if total_panels(run, field, step):
         yield f"totals{'' if field is None else subjects[field]}", plot_totals(run, field, step=step)
 

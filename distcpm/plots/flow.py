@@ -1,5 +1,7 @@
 """The mean flow: as a map, and as a profile across the stream."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -75,21 +77,39 @@ def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     if component == plane.normal:  # the stream runs into the page, so there is no length to average over
         middle = values.shape[1] // 2
         profile, how = values[:, middle], f"at {other} = {middle * plane.strides[1]}"
+    elif flow.measured:  # a solid counts as standing still, or its sides would show as steps
+        in_solid = np.ma.getmaskarray(values).all(axis=1 - side)
+        profile, how = np.ma.array(values.filled(0).mean(axis=1 - side), mask=in_solid), f"mean along {other}"
     else:
         profile, how = values.mean(axis=1 - side), f"mean along {other}"
     ax.axhline(0, color=INK, linewidth=0.6)
-    line = profile.filled(np.nan)
-    ax.plot(plane.centres(side), line, color=PALETTE[1], marker=marker_for(len(line)), markersize=3)
+    places, line = plane.centres(side), profile.filled(np.nan)
+    marks: dict[str, Any] = {"marker": marker_for(len(line)), "markersize": 3}
+    if flow.measured:
+        places, line, marks = *_up_to_the_walls(places, line, plane.strides[side]), {}
+    ax.plot(places, line, color=PALETTE[1], **marks)
     ax.set_xlim(0, plane.lengths[side])
     dress_chart(ax, f"{AXES[plane.axes[side]]} (sites)", f"{AXES[component]} velocity (sites/MCS),\n{how}")
     set_title(ax, f"Flow profile {flow.caption}")
     return figure_of(ax)
 
 
+def _up_to_the_walls(places: np.ndarray, line: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """Carry each stretch of the line on from its last site's centre to that site's far side."""
+    padded, all_places, values = np.pad(line, 2, constant_values=np.nan), [places], [line]
+    for way in (-1, 1):
+        before, beyond = (np.roll(padded, shift)[2:-2] for shift in (way, -way))
+        ends = np.isfinite(line + before) & np.isnan(beyond)
+        all_places.append(places[ends] + way * stride / 2)
+        values.append((1.5 * line - 0.5 * before)[ends])
+    order = np.argsort(np.concatenate(all_places))
+    return np.concatenate(all_places)[order], np.concatenate(values)[order]
+
+
 def _smoothed(flow: MeanFlow) -> np.ndarray:
     """Over less than a particle, which hides their edges and blurs nothing that they resolve."""
     known = np.isfinite(flow.velocity)
-    sigma = [*(flow.particle_width / 3 / stride for stride in flow.plane.strides), 0]
+    sigma = [*(flow.blur / 3 / stride for stride in flow.plane.strides), 0]
     weights = gaussian_filter(known.astype(float), sigma)
     return gaussian_filter(np.nan_to_num(flow.velocity), sigma) / np.where(known, weights, np.nan)
 

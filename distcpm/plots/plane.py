@@ -9,6 +9,7 @@ import numpy as np
 from distcpm.errors import InputError
 from distcpm.keys.values import AXES
 from distcpm.model import Model
+from distcpm.output.flow import Flow
 from distcpm.output.frame import Frame
 
 _MOST_SAMPLES = 2048  # along an axis; more than a picture has pixels
@@ -64,6 +65,18 @@ class Plane:
     def field(self, frame: Frame, chemical: str) -> np.ndarray:
         return self._turned(frame.field(chemical, self._region))
 
+    def flow(self, flow: Flow, name: str) -> np.ndarray:
+        return self._turned(flow.read(name, self._region))
+
+    def nearest_below(self, flow: Flow, name: str) -> np.ndarray:
+        """The first value other than 0 that is seen on looking down from the slice."""
+        if self.normal is None:
+            return self.flow(flow, name)
+        region = tuple(slice(self.site, None, -1) if isinstance(each, int) else each for each in self._region)
+        values = flow.read(name, region)
+        firsts = (values != 0).argmax(axis=self.normal, keepdims=True)
+        return self._turned(np.take_along_axis(values, firsts, self.normal).squeeze(self.normal))
+
     @property
     def _region(self) -> tuple[int | slice, ...]:
         slices = {
@@ -72,7 +85,7 @@ class Plane:
         return tuple(slices.get(axis, self.site) for axis in range(len(self.shape)))
 
     def _turned(self, values: np.ndarray) -> np.ndarray:
-        return values.T if self.axes[0] > self.axes[1] else values
+        return values.swapaxes(0, 1) if self.axes[0] > self.axes[1] else values
 
 
 def choose_plane(model: Model, text: str | None) -> Plane:
@@ -104,4 +117,5 @@ def _default_normal(model: Model) -> int | None:
         return None
     shape, force = model.lattice.shape, model.fluid.force if model.fluid else model.lattice.zeros
     driven = int(np.argmax(np.abs(force))) if any(force) else None
+    driven = model.openings[0].axis if model.openings else driven
     return min((2, 1, 0), key=lambda axis: (axis == driven and shape[axis] > 2, shape[axis]))

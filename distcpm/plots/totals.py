@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from math import ceil
 
 import numpy as np
@@ -74,10 +75,12 @@ def _draw_ledger(run: Run, chemical: str, last: int, ax: Axes) -> None:
     lines = ax.plot(
         steps, total, color=INK, linewidth=2.2, marker=marker_for(count), markersize=4, label="total"
     )
-    for colour, (entry, amounts) in zip(PALETTE, entries.items(), strict=False):
+    for (dashes, colour), (entry, amounts) in zip(
+        product(("--", ":"), PALETTE), entries.items(), strict=False
+    ):
         if amounts.any():
             lines += ax.plot(
-                steps, amounts, "--", color=colour, marker="." if count == 1 else "", label=entry
+                steps, amounts, dashes, color=colour, marker="." if count == 1 else "", label=entry
             )
     add_side_legend(ax, lines, [str(line.get_label()) for line in lines])
     ax.update_datalim([(last, 0)])

@@ -7,8 +7,10 @@ from math import prod
 import numpy as np
 
 from distcpm.errors import InputError
+from distcpm.model import Model
+from distcpm.output.flow import Flow
 from distcpm.output.frame import Frame
-from distcpm.output.selection import FrameLike, history
+from distcpm.output.selection import FrameLike, history, run_of
 from distcpm.plots.plane import Plane, choose_plane
 
 _MOST_FRAMES, _FEWEST_FRAMES = 40, 4
@@ -21,25 +23,42 @@ class MeanFlow:
     plane: Plane
     frames: list[Frame]
     velocity: np.ndarray  # [horizontal, vertical, component]; NaN where no body ever was
-    particle_width: float
+    blur: float  # the width of the steps in it: a particle's, or 0
+    measured: Flow | None = None  # the run's own mean, if its frames hold that
 
     @property
     def caption(self) -> str:
-        first, last = self.frames[0].step, self.frames[-1].step
+        first, last = self.measured.start if self.measured else self.frames[0].step, self.frames[-1].step
         return (f"at step {last}" if first == last else f"over steps {first}–{last}") + self.plane.caption
 
 
 def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlow:
-    """Over the later half of the frames up to a step, which leaves out the flow's start."""
+    """Over the later half of the frames up to a step, which leaves out the flow's start.
+
+    Frames that hold no mean flow give that of their particles.
+    """
     (last,) = history(source, step, 1)
     model = last.model
     if model.fluid is None:
         raise InputError("The model has no fluid, so there is no flow to draw. Add a [fluid] table to it.")
     cut, width = choose_plane(model, plane), model.fluid.particle_volume ** (1 / model.dim)
+    if last.has_flow:
+        flow = Flow([last])
+        if not isinstance(source, Frame):
+            steps = [each for each in run_of(source).steps if each <= last.step]
+            first = max((len(steps) - 1) // 2, len(steps) - _MOST_FRAMES)
+            flow = run_of(source).flow(steps[first], last.step) if len(steps) > 1 else flow
+        solids = [number for number, name in enumerate(last.type_names) if _is_solid(model, name)]
+        is_solid = np.isin(cut.read(last, "types"), solids)[..., None]
+        return MeanFlow(cut, [last], np.where(is_solid, np.nan, cut.flow(flow, "velocity")), 0.0, flow)
     affordable = int(_MOST_ROWS * model.fluid.particle_volume / prod(last.shape))
     frames = history(source, step, min(_MOST_FRAMES, max(_FEWEST_FRAMES, affordable)), skip=0.5)
     mean = _from_displacements(frames, cut, width) or _from_velocities(frames, cut)
     return MeanFlow(cut, frames, mean.value(), width)
+
+
+def _is_solid(model: Model, name: str) -> bool:
+    return name == "wall" or (name in model.types and model.types[name].frozen)
 
 
 class _Mean:

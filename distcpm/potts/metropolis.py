@@ -54,6 +54,8 @@ def _allowed(
             return False
         if rules.connected and not joins_by_a_face(gainer.like & rules.block_mask):
             return False
+        if gainer.word < rules.ringless_word and not stays_connected(gainer.like & rules.block_mask):
+            return False
     if loser.word == 0:
         return True
     like = loser.like & rules.block_mask

@@ -21,6 +21,7 @@ class Rules(NamedTuple):
     temperature: float
     connected: bool
     propose_unlike: bool
+    ringless_word: int  # a body whose word is below this may not close into a ring
 
 
 def new_rules(potts: Potts, temperature: float, axes: Axes, kinds: Kinds, lattice: Lattice) -> Rules:
@@ -35,6 +36,7 @@ def new_rules(potts: Potts, temperature: float, axes: Axes, kinds: Kinds, lattic
         temperature=float(temperature),
         connected=potts.connected,
         propose_unlike=potts.proposal == "unlike",
+        ringless_word=0,
     )
 
 

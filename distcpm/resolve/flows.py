@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from distcpm.fluid.defaults import energy_scale, lattice_viscosity, particle_width
 from distcpm.fluid.forecast import Forecast
 from distcpm.fluid.health import NOT_CONVERGED
 from distcpm.fluid.stretching import MOST_STRESS
 from distcpm.model import Fluid, Model
+from distcpm.model.schedule import Schedule
 from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
 
 _FEWEST_ACROSS = 2.5  # particles or grid spacings, whichever are wider
@@ -56,7 +59,13 @@ def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
     if not flow.converged:
         yield NOT_CONVERGED
     force = math.hypot(*fluid.force)
-    if force and flow.peak_speed > FASTEST:
+    if model.openings and flow.peak_speed > FASTEST:
+        yield (
+            f"The openings ask for a peak speed of about {flow.peak_speed:.3g} sites per MCS. Above "
+            f"{FASTEST} particles lag and are shredded. Scale their flow by "
+            f"{ADVISED_SPEED / flow.peak_speed:.2g} or less, by letting an MCS stand for less time."
+        )
+    elif force and flow.peak_speed > FASTEST:
         yield (
             f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites "
             f"per MCS. Above {FASTEST} particles lag and are shredded. Lower fluid.force to "
@@ -65,7 +74,12 @@ def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
 
 
 def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
-    if any(fluid.force) and not flow.peak_speed:
+    if model.openings and not flow.peak_speed and _drives_a_flow(model):
+        yield (
+            "Nothing will flow: no path through the fluid joins the openings whose pressures differ. A path "
+            f"needs a width of {flow.resolution:.0f} sites or more."
+        )
+    elif any(fluid.force) and not flow.peak_speed:
         yield (
             "Nothing will flow: no path through the fluid goes round the lattice along fluid.force, so "
             "pressure bears all of it. A path needs a periodic axis, openings in the walls that meet across "
@@ -80,11 +94,17 @@ def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
         )
 
 
+def _drives_a_flow(model: Model) -> bool:
+    schedule = Schedule(model)
+    return bool(np.ptp(schedule.controls(schedule.sampled_times()), axis=0).any())
+
+
 def _on_cells(model: Model, fluid: Fluid, radii: dict[str, float]) -> Iterator[str]:
     assert fluid.viscosity and fluid.grid_spacing
     for name, radius in radii.items():
         cell = model.types[name]
-        is_pulled = any(cell.force) or any(cell.chemotaxis.values())
+        is_bonded = any(name in bond.between for bond in model.bonds)
+        is_pulled = any(cell.force) or any(cell.chemotaxis.values()) or is_bonded
         if is_pulled and radius < _LEAST_PULLED_RADIUS * fluid.grid_spacing:
             yield (
                 f"Cells of type {name!r}, of radius {radius:.1f}, are too small for the grid on which the "

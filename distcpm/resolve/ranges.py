@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distcpm.model import Fluid, Model
+from distcpm.resolve.bonds import on_bonds
 from distcpm.resolve.sizes import on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
@@ -13,7 +14,7 @@ FASTEST, ADVISED_SPEED = 0.135, 0.1  # sites per MCS
 
 def advice(model: Model) -> list[str]:
     """For a resolved model. What needs the flow to be solved is in flows.py."""
-    found = list(on_pushed_cells(model))
+    found = [*on_pushed_cells(model), *on_bonds(model)]
     if not model.fluid:
         return found
     found += _on_particles(model, model.fluid)

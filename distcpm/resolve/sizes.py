@@ -8,24 +8,33 @@ import numpy as np
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.large_cells import STIFFEST
 from distcpm.fluid.defaults import energy_scale
+from distcpm.fluid.stretching import radii_of
 from distcpm.model import Model
 from distcpm.model.geometry.layout import paint_sample
 
 _MOST_SITES_SAMPLED = 2**20
 
 
-def typical_radii(model: Model) -> dict[str, float]:
-    """For each mobile type that has cells at step 0: the radius of a round one of their mean volume."""
+def typical_volumes(model: Model) -> dict[str, float]:
+    """For each mobile type that has cells at step 0, or that enters: their mean volume."""
     if all(cell.frozen for cell in model.types.values()):
         return {}
     layout, painted, stride = paint_sample(model, _MOST_SITES_SAMPLED)
     ids, counts = np.unique(painted[painted > 0], return_counts=True)
-    types, radii = layout.cell_types(ids), {}
+    types, volumes = layout.cell_types(ids), {}
     for number, (name, cell) in enumerate(model.types.items()):
-        if not cell.frozen and (types == number).any():
-            volume = cell.target_volume or counts[types == number].mean() * stride**model.dim
-            radii[name] = float(volume / (math.pi if model.dim == 2 else 4 * math.pi / 3)) ** (1 / model.dim)
-    return radii
+        if not cell.frozen and (
+            (types == number).any() or any(name in each.cells for each in model.openings)
+        ):
+            volumes[name] = float(cell.target_volume or counts[types == number].mean() * stride**model.dim)
+    return volumes
+
+
+def typical_radii(model: Model) -> dict[str, float]:
+    """Those of round cells of the `typical_volumes`."""
+    return {
+        name: float(radii_of(np.array(volume), model.dim)) for name, volume in typical_volumes(model).items()
+    }
 
 
 def on_pushed_cells(model: Model) -> Iterator[str]:

@@ -63,11 +63,18 @@ def _error_chart(checks: Sequence[Check]) -> Figure:
 
 
 def judge_ratios(
-    title: str, reference: str, ratios: Mapping[str, float], limit: float, shown: Collection[str] = ()
+    title: str,
+    reference: str,
+    ratios: Mapping[str, float],
+    limit: float,
+    shown: Collection[str] = (),
+    own_limits: Mapping[str, float] | None = None,
 ) -> Outcome:
     """For a case whose every result is a measured value over the exact one. `shown` ones are not judged."""
     checks = [
-        Check(name, ratio - 1, None if name in shown else limit, unit="signed %")
+        Check(
+            name, ratio - 1, None if name in shown else (own_limits or {}).get(name, limit), unit="signed %"
+        )
         for name, ratio in ratios.items()
     ]
     return Outcome(title, reference, checks, _error_chart(checks))

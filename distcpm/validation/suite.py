@@ -17,14 +17,19 @@ from distcpm.validation.cases import (
     couette,
     cylinder,
     diffusivity,
+    held_sphere,
+    junction,
     moving_source,
     obstacle,
+    open_channel,
     poiseuille,
     pulled_sphere,
     reflecting,
+    rolling,
     rotation,
     slow_flows,
     taylor_aris,
+    two_streams,
     viscosity,
     wandering,
     wide_ducts,
@@ -38,6 +43,7 @@ CASES: dict[str, ModuleType] = {
         *(poiseuille, reflecting, absorbing, diffusivity, obstacle, moving_source, taylor_aris, wandering),
         *(viscosity, wide_ducts, slow_flows, couette, cylinder, cavity, arrays),
         *(pulled_sphere, clusters, rotation),
+        *(open_channel, junction, two_streams, held_sphere, rolling),
     )
 }
 CASE_NAMES = tuple(CASES)

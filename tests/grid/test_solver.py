@@ -24,7 +24,7 @@ def field_of(model, spacing, force=(1, 0, 0)):
     }
     model = resolve(distcpm.load_model({**model, "fluid": fluid}))
     field, layout = FlowField(model, World()), Layout(model)
-    field.set_solids(solids_in_layout(layout, layout.paint_block(layout.everywhere()), field.mesh))
+    field.set_solids(*solids_in_layout(layout, layout.paint_block(layout.everywhere()), field.mesh))
     return field
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from distcpm.model import CellType, Chemical, Fluid, Lattice, Model, Output, Potts, load_model
+from distcpm.model import Bond, CellType, Chemical, Fluid, Lattice, Model, Opening, Output, Potts, load_model
 from distcpm.model.schema.expressions import FUNCTIONS
 from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
 from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
@@ -20,6 +20,8 @@ SECTIONS = {
     "`[types.NAME]`": [CellType],
     "Shapes": [Box, Sphere, Cylinder, Tube, Point, Mask],
     "`[[walls]]`": [WallKeys],
+    "`[[openings]]`": [Opening],
+    "`[[bonds]]`": [Bond],
     "`[[cells]]`": [CellKeys],
     "A grid of cells": [CellGrid],
     "Cells from a file": [CellFile],

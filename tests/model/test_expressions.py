@@ -17,6 +17,8 @@ VALUES = {"u": 2.0, "v": 3.0, "Ca2+": 5.0, "α": 7.0, "exp": 11.0}
     [
         ("-u^2", -4), ("u**-1", 0.5), ("u^v^u", 512), ("1 + u*v^2", 19), ("u - v - 1", -2), ("12/u/v", 2),
         ("min(v, 9, u) + max(u, v)", 5), ("`Ca2+` × α − .5e1", 30), ("exp * exp(0)", 11), ("cos(pi)", -1),
+        ("(u < v) + (u <= 2) - (u > v) + (u != 2)", 2), ("-(u + 1 == v)", -1), ("u ≥ v", 0),
+        ("mod(-7, v)", 2), ("if(u < v, 1, 0/0) + if(0, 5, u)", 3),
         ("1/0", math.inf), ("9^9^9^9", math.inf), ("+".join("u" * 4000), 8000),
     ],
     ids=lambda value: str(value)[:20],
@@ -25,7 +27,7 @@ def test_values(text, expected):
     assert parse(text, VALUES).evaluate(VALUES) == expected
 
 
-@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"min", "max"}))
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"min", "max", "mod", "if"}))
 def test_functions_act_on_arrays(name):
     reference = {"abs": abs, "sign": lambda x: x / abs(x)}.get(name) or getattr(math, name)
     result = parse(f"{name}(u)", ["u"]).evaluate({"u": np.array([0.3, 9, 1.7])[::2]})
@@ -39,7 +41,8 @@ def test_functions_act_on_arrays(name):
         ("sqr(u)", 'Did you mean "sqrt"'), ("u(1 - u)", r"write \*"), ("min(u)", "two or more"),
         ("log(u, v)", "one argument"), ("1e999", "too large"), ("Ca2+", "backticks"),
         ("__import__('os')", "not a function"), ("u.real", "operator"), ("u[0]", "operator"),
-        ("u if v else 1", "operator"), ("(" * 999 + "u", "nested"), ("-" * 999 + "u", "nested"),
+        ("u if v else 1", "operator"), ("1 < u < 3", "chained"), ("if(u, v)", "three"), ("u = v", "operator"),
+         ("(" * 999 + "u", "nested"), ("-" * 999 + "u", "nested"),
         ("u^" * 999 + "u", "nested"), ("u+" * 9999, "shorten"),
     ],
     ids=lambda value: value[:20],
@@ -47,6 +50,11 @@ def test_functions_act_on_arrays(name):
 def test_refusals(text, words):
     with pytest.raises(InputError, match=words):
         parse(text, VALUES)
+
+
+@pytest.mark.parametrize("text", ["0/0 < 1", "1 != 0/0", "if(0/0, 1, 2)"])
+def test_a_choice_does_not_hide_what_is_undefined(text):
+    assert math.isnan(parse(text, []).evaluate({}))
 
 
 ARITHMETIC = st.recursive(
@@ -72,7 +80,7 @@ def test_precedence_is_pythons(text):
 @quick(300)
 @given(
     st.lists(
-        st.sampled_from([*"uv1.e+-*/^(),` ", "min(", "exp("]) | st.sampled_from(LETTERS), max_size=10
+        st.sampled_from([*"uv1.e+-*/^(),`<= ", "if(", "min(", "exp("]) | st.sampled_from(LETTERS), max_size=10
     ).map("".join)
 )
 def test_any_text_gives_a_number_or_a_refusal(text):

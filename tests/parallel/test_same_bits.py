@@ -9,7 +9,7 @@ from distcpm.parallel.link import new_link
 from distcpm.parallel.mirror import Mirror
 from distcpm.parallel.world import World, world
 from tests.brute_force import assert_consistent, assert_same_frames
-from tests.models import box, everything, simulate, sphere
+from tests.models import box, device, everything, simulate, sphere
 
 pytestmark = pytest.mark.mpi
 many = pytest.mark.many_ranks
@@ -118,6 +118,37 @@ def test_a_grid_that_is_shared_out_gives_the_bits_of_one_rank_across_a_checkpoin
         moved.advance(15)
         assert_same_frames(frame, moved.frame())
     world().barrier()
+
+
+@pytest.mark.parametrize("nodes", [30, 10**9], ids=["grid shared out", "grid whole"])
+@pytest.mark.parametrize("shape", [pytest.param([56, 16, 10], marks=many), [70, 26]], ids=["3d", "2d"])
+def test_a_device_gives_the_bits_of_one_rank_across_a_checkpoint(shape, nodes, monkeypatch, tmp_path):
+    monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", nodes)
+    model, folder = (
+        device(shape) | {"potts": {"rounds": 2}, "output": {"every": 30}},
+        world().broadcast(tmp_path),
+    )
+    simulate(model).run(folder, steps=23)
+    run = distcpm.Simulation.resume(folder).run(folder, steps=45)
+    if world().rank == 0:
+        one = simulate(model, _world=World()).run(tmp_path / "one", steps=45)
+        assert_same_frames(run[-1], one[-1])
+        assert_consistent(run[-1])
+        for name, values in one.flow().items():
+            np.testing.assert_array_equal(run.flow()[name], values)
+        assert run[-1].cells["bonds"].any() and run[-1].ledger["dye"]["outflow"] < 0
+    world().barrier()
+
+
+def test_bonds_without_fluid_give_the_bits_of_one_rank():
+    bonds = [
+        {"between": pair, "on_rate": 0.01, "off_rate": 0.05, "stiffness": 2}
+        for pair in (["a", "b"], ["a", "a"])
+    ]
+    model = box([30, 53, 26], True, **TISSUE, bonds=bonds)
+    frame = simulate(model, 8).frame()
+    assert frame.cells["bonds"].any()
+    assert_same_frames(frame, simulate(model, 8, _world=World()).frame())
 
 
 @many

@@ -15,14 +15,19 @@ from distcpm.validation.cases import (
     couette,
     cylinder,
     diffusivity,
+    held_sphere,
+    junction,
     moving_source,
     obstacle,
+    open_channel,
     poiseuille,
     pulled_sphere,
     reflecting,
+    rolling,
     rotation,
     slow_flows,
     taylor_aris,
+    two_streams,
     viscosity,
     wandering,
     wide_ducts,
@@ -45,6 +50,34 @@ def misses(case, results):
 )
 def test_the_cases_of_ratios(case, within, beyond):
     assert misses(case, {"near": within, "far": beyond, "broken": np.nan}) == ["far", "broken"]
+
+
+@pytest.mark.parametrize("case", [open_channel, junction])
+def test_the_cases_of_devices(case):
+    assert misses(case, {"near": {"Flow": 1.02}, "far": {"Flow": 0.96}}) == ["Flow, far"]
+
+
+def test_held_sphere():
+    assert misses(held_sphere, {"In an array": 1.05, "On a wall": 1.05, "On a wall, far": 0.88}) == [
+        "In an array",
+        "On a wall, far",
+    ]
+
+
+def test_two_streams():
+    profiles = np.tile(np.linspace(0, 1, 60), (3, 1))
+    results = {
+        "true": two_streams.Streams(profiles, profiles, 1, 0),
+        "mixed": two_streams.Streams(0.9 * profiles, profiles, 1, 1e-6),
+    }
+    assert misses(two_streams, results) == ["Profiles, mixed", "Ledger's imbalance, mixed"]
+
+
+@pytest.mark.parametrize(("speeds", "life", "missed"), [([1, 3, 0, 10], 800, 0), ([8, 8, 1, 3], 500, 5)])
+def test_rolling(speeds, life, missed):
+    names = ["lid 0.05", "lid 0.1", "unbreakable", "high shear stress"]
+    results = {f"2D, {name}": np.array([speed, 10]) for name, speed in zip(names, speeds, strict=True)}
+    assert len(misses(rolling, results | {"load": np.exp(-100 * np.arange(13) / life)})) == missed
 
 
 def test_rotation():

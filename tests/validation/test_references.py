@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 from scipy.linalg import solve_banded
 
 from distcpm.validation.measures import l2_error
+from distcpm.validation.references import devices
 from distcpm.validation.references.cavity import flow_in_cavity
 from distcpm.validation.references.cylinder import drag_in_array, flow_past_cylinder, speed_of_free_cylinder
 from distcpm.validation.references.diffusion import (
@@ -123,3 +125,14 @@ def test_the_cavitys_return_flow_is_the_known_one_and_carries_what_the_lid_drags
     along = flow_in_cavity(np.stack([0.5 + 0 * heights, heights], axis=1))[:, 0]
     assert along.min() == pytest.approx(-0.2077, rel=0.005)
     assert abs(along.mean()) < 2e-4
+
+
+def test_long_branches_share_a_flow_as_poiseuilles_resistances_do():
+    share = devices.share_of_branch((420, 308), [((0, 8), (20, 308)), ((24, 8), (420, 308))])
+    assert share / (1 - share) == pytest.approx((4**3 / 300) / (8**3 / 396), rel=0.02)
+
+
+def test_two_streams_spread_as_an_error_function_at_the_middles_speed():
+    heights = np.arange(80) + 0.5 - 40
+    expected = (1 + special.erf(heights / np.sqrt(4 * 0.02 * 60.5 / 0.075))) / 2
+    np.testing.assert_allclose(devices.two_streams((80, 80), 0.05, 0.02)[60], expected, atol=0.003)

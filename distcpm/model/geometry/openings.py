@@ -12,7 +12,10 @@ def check_openings(layout: Layout) -> None:
     model = layout.model
     if not model.openings:
         return
-    areas, schedule = np.array([_area(layout, number) for number in range(len(model.openings))]), Schedule(model)
+    areas, schedule = (
+        np.array([_area(layout, number) for number in range(len(model.openings))]),
+        Schedule(model),
+    )
     times = schedule.sampled_times()
     for number, opening in enumerate(model.openings):
         for key in opening.formulas():

@@ -11,7 +11,9 @@ class Bond(Table):
     between: Annotated[tuple[Name, ...], Field(min_length=2, max_length=2)] = Field(
         description='A cell type, and a cell type, "wall" or a closed edge (`x_min` to `z_max`).'
     )
-    on_rate: NonNegative = Field(description="Bonds formed per MCS by each face of the cell that is in reach.")
+    on_rate: NonNegative = Field(
+        description="Bonds formed per MCS by each face of the cell that is in reach."
+    )
     stiffness: Positive = Field(description="A bond's force per site of stretch.")
     off_rate: NonNegative = Field(default=0.0, description="The rate per MCS at which a slack bond breaks.")
     bell_force: Positive | None = Field(

@@ -6,7 +6,7 @@ from distcpm.keys.values import AXES, built_in_type
 from distcpm.model.schema.contents import Contents
 from distcpm.model.schema.expressions import parse
 from distcpm.model.schema.lattice import EDGES
-from distcpm.model.schema.openings import TIME_NAMES
+from distcpm.model.schema.openings import TIME_NAMES, Opening
 from distcpm.model.schema.regions import CellFile, CellGrid
 
 CELL_COLUMNS = ("id", "type", "volume", "surface", "position", "velocity", "target_volume", "parent")
@@ -77,6 +77,15 @@ def _check_chemicals(model: Contents) -> None:
 
 
 def _check_openings(model: Contents) -> None:
+    closed_axes = {axis for axis, wraps in enumerate(model.lattice.periodic) if not wraps}
+    is_held = len(closed_axes) > 1 or model.walls or any(cell.frozen for cell in model.types.values())
+    if (
+        not is_held
+        and len(model.openings) == 2
+        and all(_is_whole_pressure(model, each) for each in model.openings)
+    ):
+        complaint = "no wall resists the flow between these pressures. Add one, or give an opening a speed."
+        raise Problem(("openings",), complaint)
     for number, opening in enumerate(model.openings):
         here = ("openings", number)
         if model.fluid is None:
@@ -85,7 +94,9 @@ def _check_openings(model: Contents) -> None:
             raise Problem(here, "an opening needs fluid.viscosity, in place of the paper's lambda_viscosity.")
         for name, value in opening.concentration.items():
             if name not in model.chemicals:
-                raise Problem((*here, "concentration", name), undeclared("chemical", name, model.chemicals), value)
+                raise Problem(
+                    (*here, "concentration", name), undeclared("chemical", name, model.chemicals), value
+                )
         for name, value in opening.cells.items():
             if name not in model.types:
                 raise Problem((*here, "cells", name), undeclared("type", name, model.types), value)
@@ -99,8 +110,14 @@ def _check_openings(model: Contents) -> None:
                 raise Problem((*here, *key), str(error), formula) from None
 
 
+def _is_whole_pressure(model: Contents, opening: Opening) -> bool:
+    return opening.control == "pressure" and bool(opening.covers(model.lattice).all())
+
+
 def _check_bonds(model: Contents) -> None:
-    closed = [edge for number, edge in enumerate(EDGES[: 2 * model.dim]) if not model.lattice.periodic[number // 2]]
+    closed = [
+        edge for number, edge in enumerate(EDGES[: 2 * model.dim]) if not model.lattice.periodic[number // 2]
+    ]
     known = [*model.types, "wall", *closed]
     for number, bond in enumerate(model.bonds):
         here = ("bonds", number, "between")
@@ -111,8 +128,14 @@ def _check_bonds(model: Contents) -> None:
                 raise Problem(here, undeclared("type", name, known), bond.between)
         if all(name not in model.types or model.types[name].frozen for name in bond.between):
             raise Problem(here, "neither end can move. One must be a type that is not frozen.", bond.between)
-        if "wall" in bond.between and not model.walls and not any(isinstance(each, CellFile) for each in model.cells):
-            complaint = 'the model has no [[walls]]. For a closed edge of the lattice, name it, as in "y_min".'
+        if (
+            "wall" in bond.between
+            and not model.walls
+            and not any(isinstance(each, CellFile) for each in model.cells)
+        ):
+            complaint = (
+                'the model has no [[walls]]. For a closed edge of the lattice, name it, as in "y_min".'
+            )
             raise Problem(here, complaint, bond.between)
 
 

@@ -195,5 +195,7 @@ class _Parser:
         takes_many = name in ("min", "max")
         if arguments != function.nin and not (takes_many and arguments > 2):
             wanted = ("one argument", "two arguments", "three arguments")[function.nin - 1]
-            raise InputError(f"{name} takes {'two or more arguments' if takes_many else wanted}, not {arguments}.")
+            raise InputError(
+                f"{name} takes {'two or more arguments' if takes_many else wanted}, not {arguments}."
+            )
         self._program += [function] * (arguments - function.nin + 1)

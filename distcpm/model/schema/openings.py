@@ -42,7 +42,9 @@ class Opening(Table):
     def formulas(self) -> dict[tuple[str, ...], float | str]:
         """All that may follow the time, by key."""
         tables = {"concentration": self.concentration, "cells": self.cells}
-        listed = {(key, name): each for key, table in tables.items() for name, each in table.items()}
+        listed: dict[tuple[str, ...], float | str] = {
+            (key, name): each for key, table in tables.items() for name, each in table.items()
+        }
         return {(self.control,): getattr(self, self.control), **listed}
 
     def edge_sites(self, lattice: Lattice, stride: int = 1) -> list[np.ndarray]:
@@ -65,9 +67,13 @@ class Opening(Table):
     def _one_control(self) -> Self:
         given = [key for key in CONTROLS if getattr(self, key) is not None]
         if not given:
-            raise Problem((), "needs one of flow_rate, speed and pressure. For a free outlet, set pressure = 0.")
+            raise Problem(
+                (), "needs one of flow_rate, speed and pressure. For a free outlet, set pressure = 0."
+            )
         if len(given) > 1:
-            raise Problem((given[1],), f"excludes {given[0]}; remove one of the two.", getattr(self, given[1]))
+            raise Problem(
+                (given[1],), f"excludes {given[0]}; remove one of the two.", getattr(self, given[1])
+            )
         return self
 
     def fitted(self, lattice: Lattice) -> Self:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from distcpm.errors import InputError
+from distcpm.keys.values import AXES
 from distcpm.output.destination import chosen_folder, file_word, writing
 from distcpm.output.export import piff, tables, tiff
 from distcpm.output.frame import Frame
@@ -62,6 +63,11 @@ def _writers(frame: Frame, run: Run | None, formats: Sequence[str]) -> dict[str,
         for chemical in frame.chemicals:
             name = f"concentration_{file_word(chemical, frame.chemicals)}_{when}.tif"
             writers[name] = partial(tiff.write_field, frame, chemical)
+        if frame.has_flow:
+            for axis, letter in enumerate(AXES[: frame.model.dim]):
+                writers[f"velocity_{letter}_{when}.tif"] = partial(tiff.write_flow, frame, "velocity", axis)
+            for name in ("pressure", "wall_shear"):
+                writers[f"{name}_{when}.tif"] = partial(tiff.write_flow, frame, name, None)
     if "csv" in formats:
         writers[f"cells_{when}.csv"] = partial(tables.write_cells, frame)
         writers[f"about_{when}.json"] = partial(_write_about, frame)

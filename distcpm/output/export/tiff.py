@@ -37,6 +37,13 @@ def write_field(frame: Frame, chemical: str, path: Path) -> None:
     _write(frame, path, lambda region: frame.field(chemical, region), np.float64, chemical=chemical)
 
 
+def write_flow(frame: Frame, name: str, axis: int | None, path: Path) -> None:
+    def read(region: Region) -> np.ndarray:
+        return frame.flow(name, region) if axis is None else frame.flow(name, region)[..., axis]
+
+    _write(frame, path, read, np.float32, mean_since=frame.flow_since)
+
+
 def _write(frame: Frame, path: Path, read: Callable[[Region], np.ndarray], dtype: type, **notes: Any) -> None:
     shape = frame.shape[::-1]
     if len(shape) == 2 or 1 in shape:  # one plane, which tifffile may store as one page

@@ -7,6 +7,9 @@ import math
 SPHERE_ARRAYS = {0.027: 2.008, 0.125: 4.292, 0.343: 15.4}
 # The force per length over eta U. A. S. Sangani and A. Acrivos, Int. J. Multiphase Flow 8, 193 (1982).
 CYLINDER_ARRAYS = {0.1: 24.83, 0.3: 102.90, 0.5: 532.55}
+# The force on a sphere that is held against a wall, over 6 pi eta a^2 x the shear rate.
+# A. J. Goldman, R. G. Cox and H. Brenner, Chem. Eng. Sci. 22, 653 (1967).
+ON_A_WALL = 1.7005
 
 
 def radius_of(volume: float, dim: int) -> float:

@@ -51,3 +51,23 @@ def mean_velocities(sim: "Simulation") -> tuple[dict[str, np.ndarray], np.ndarra
     sim.advance(sim.model.steps - SETTLING)
     cells = sim.cells()
     return cells, (cells["position"] - before) / (sim.model.steps - SETTLING)
+
+
+def flows_through(sim: "Simulation", sections: Sequence[tuple[int, float]], interval: int = 50) -> np.ndarray:
+    """The volume per MCS that particles carry across each plane, given as an axis and a place on it."""
+    assert sim.model.fluid
+    sim.advance(SETTLING)
+    before, crossed = sim.cells(), np.zeros(len(sections))
+    while sim.step + interval <= sim.model.steps:
+        sim.advance(interval)
+        after = sim.cells()
+        _, was, now = np.intersect1d(before["id"], after["id"], return_indices=True)
+        for number, (axis, place) in enumerate(sections):
+            # Spread over a few sites, which counts the same flow with less noise.
+            old, new = (
+                np.clip((each[:, axis] - place) / 10, -1, 1)
+                for each in (before["position"][was], after["position"][now])
+            )
+            crossed[number] += after["volume"][now] @ (new - old) / 2
+        before = after
+    return crossed / (sim.step - SETTLING)
