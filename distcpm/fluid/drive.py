@@ -20,7 +20,7 @@ from distcpm.grid.window import Nodes, interpolate
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Body, Column
-from distcpm.potts.kinds import FIRST_CELL, FLUID
+from distcpm.potts.kinds import FIRST_CELL, FIRST_WALL, FLUID
 from distcpm.potts.lattice import Lattice, Vector, dot
 from distcpm.potts.neighbourhoods import links_per_area
 
@@ -43,7 +43,7 @@ _MOST_SHARED = 0.03  # in one MCS: stable with up to 30 neighbours
 _ROUND_AREA = {2: 3.5449, 3: 4.8360}  # of a disc and of a ball of volume 1
 _ROUND_ENOUGH = 0.4  # for a cell's centre to tell whether it keeps up
 TALLIES = 4
-_BY_A_CELL = 3  # a column of the sums, after the lag's three
+_BY_A_CELL, _AT_AN_OPENING = 3, 4  # columns of the sums, after the lag's three
 
 
 class Driven(NamedTuple):
@@ -86,7 +86,7 @@ class Drives:
         bodies = Driven(
             domain.bodies.rows, *columns, domain.kinds.first_frozen, self._delay, self._round_surface
         )
-        sums, tallies = np.zeros((len(table), 4), np.int64), np.zeros((2, TALLIES))
+        sums, tallies = np.zeros((len(table), 5), np.int64), np.zeros((2, TALLIES))
         _share_lags(domain.lattice, bodies, graph.fluid_edges, graph.solid_edges, self._rates, sums)
         _steer(bodies, domain.owned, nodes, velocities, sums, self._resistance, tallies)
         return tallies
@@ -128,6 +128,9 @@ def _share_lags(
     for contact in solid:
         i, j = contact.first, contact.second
         first, second = bodies.rows[i], bodies.rows[j]
+        if j < FIRST_WALL:  # only at an opening does the flow run into an edge
+            flow, through = bodies.flows[i], dot(bodies.flows[i], contact.area)
+            sums[i, _AT_AN_OPENING] |= 2 * through * through > dot(flow, flow) * dot(contact.area, contact.area)
         if second.kind >= bodies.first_frozen:
             continue
         if first.kind == FLUID:
@@ -196,7 +199,7 @@ def _steer(
             lag = min(max(lag, -_LONGEST_LAG), _LONGEST_LAG)
             bodies.lags[slot, axis] = lag + bodies.delay * body.velocity[axis]
             bodies.biases[slot, axis] = resistance * (flow[axis] + spring * lag)
-        if slip == 0 and not is_tied and roundness > _ROUND_ENOUGH:
+        if slip == 0 and not is_tied and roundness > _ROUND_ENOUGH and not sums[slot, _AT_AN_OPENING]:
             tally, square = tallies[int(is_cell)], np.float64(dot(flow, flow))
             for i, value in enumerate((dot(body.velocity, flow), square, square * square, 1.0 * lost)):
                 tally[i] += value

@@ -62,6 +62,11 @@ class Mesh:
         self.exchange(fields)
         wrap(fields.reshape(-1, fields.shape[-1]), self.box)
 
+    def renew_halo(self, fields: np.ndarray) -> None:
+        """`fill_halo`, for fields whose halo has been written to. Collective."""
+        self.clear_halo(fields)
+        self.fill_halo(fields)
+
     def clear_halo(self, fields: np.ndarray) -> None:
         blocks = self.blocks(fields)
         for axis in self.axes:

@@ -136,12 +136,12 @@ class Ports:
             speeds = (flows * self._signs)[self._own[here]] * self._spacing[k] / np.prod(self._spacing)
             np.add.at(velocities[k], self._nodes[here] + edge.upper * mesh.strides[k], speeds)
 
-    def finish_pressures(self, pressures: np.ndarray) -> None:
-        """Turn the held cells' pressures into those at their middles. The halo is filled."""
+    def finish_pressures(self, pressures: np.ndarray, weights: np.ndarray) -> None:
+        """Turn the held cells' pressures into those at their middles. `weights` mark the cells with fluid."""
         held = self._own[self.held[self._own]]
         k, nodes = self._components[held], self.held_nodes
         steps = self._signs[held] * self._mesh.strides[k]
-        joined = self._no_slip.openings[k, nodes + np.maximum(steps, 0)] > 0
+        joined = weights[nodes + steps] > 0
         pressures[nodes] += joined * (pressures[nodes + steps] - pressures[nodes]) / 3
 
     def _pieces(self, places: np.ndarray, inward: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

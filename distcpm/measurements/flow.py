@@ -79,21 +79,21 @@ class MeasuredFlow:
         fields = mesh.zeros(2)
         for openings, step in zip(field.no_slip.openings, mesh.strides, strict=True):
             fields[1, (openings > 0) | (np.roll(openings, -step) > 0)] = 1
-        mesh.clear_halo(fields)
         fields[0] = self._solution[-1]
-        field.ports.finish_pressures(fields[0])
+        mesh.renew_halo(fields)
+        field.ports.finish_pressures(fields[0], fields[1])
+        mesh.clear_halo(fields)
         if not field.ports.held.any():
             fields[0] -= np.float32(
                 mesh.dot(fields[:1], fields[1:]) / max(mesh.dot(fields[1:], fields[1:]), 1)
             )
         fields[0] *= fields[1]
         # Solid cells beside the fluid take their neighbours' mean, so that every site of fluid gets a value.
-        spread = fields.copy()
-        for step in mesh.strides:
-            mesh.fill_halo(spread)
-            spread += np.roll(spread, step, 1) + np.roll(spread, -step, 1)
-        fields += (1 - fields[1]) * np.float32(1e-4) * spread
-        mesh.fill_halo(fields)
+        for _ in mesh.axes:
+            mesh.renew_halo(fields)
+            beside = sum(np.roll(fields, way * step, 1) for step in mesh.strides for way in (-1, 1))
+            fields += (fields[1] == 0) * np.float32(1e-4) * beside
+        mesh.renew_halo(fields)
         for axis in mesh.axes:
             if not mesh.periodic[axis] and mesh.size[axis] > 1:
                 self._continue_past_edges(np.moveaxis(mesh.blocks(fields), axis + 1, 1), axis)
@@ -110,5 +110,6 @@ class MeasuredFlow:
         for is_here, (halo, rim, behind) in zip(ends, ((0, 1, 2), (-1, -2, -3)), strict=True):
             if is_here:
                 layers[:, halo] = layers[:, rim]
-                both = (layers[1, rim] == 1) & (layers[1, behind] == 1)
-                layers[0, halo] += both * (layers[0, rim] - layers[0, behind])
+                alike = (layers[1, rim] == layers[1, behind]) | (layers[1, [rim, behind]] % 1 > 0).all(axis=0)
+                inner = layers[0, behind] * layers[1, rim] / np.maximum(layers[1, behind], 1e-30)
+                layers[0, halo] += alike * (layers[0, rim] - inner)

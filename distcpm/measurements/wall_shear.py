@@ -58,9 +58,9 @@ def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) ->
             np.add.at(sums[1], crossings["node"], 1)
             # Spread along the surface, but not through it, since a curved one crosses few of the lines.
             for step in np.tile(np.delete(mesh.strides, j), passes):
-                mesh.fill_halo(sums)
+                mesh.renew_halo(sums)
                 sums += (np.roll(sums, step, 1) + np.roll(sums, -step, 1)) / 2
-            mesh.fill_halo(sums)
+            mesh.renew_halo(sums)
             force, area = field.window.at_points(field.window.fetch(sums), mesh.axes[k], places) / spacing
             forces, squared_areas = forces + force, squared_areas + area * area
         squares += np.divide(

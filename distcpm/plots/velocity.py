@@ -1,5 +1,6 @@
 """The velocity at each site of a slice, averaged over time."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from math import prod
@@ -45,9 +46,9 @@ def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlo
     if last.has_flow:
         flow = Flow([last])
         if not isinstance(source, Frame):
-            steps = [each for each in run_of(source).steps if each <= last.step]
-            first = max((len(steps) - 1) // 2, len(steps) - _MOST_FRAMES)
-            flow = run_of(source).flow(steps[first], last.step) if len(steps) > 1 else flow
+            frames = run_of(source)[: run_of(source).steps.index(last.step) + 1]
+            with suppress(InputError):  # the earlier ones may be from before a resume, and hold none
+                flow = Flow(frames[max((len(frames) - 1) // 2, len(frames) - _MOST_FRAMES) :])
         solids = [number for number, name in enumerate(last.type_names) if _is_solid(model, name)]
         is_solid = np.isin(cut.read(last, "types"), solids)[..., None]
         return MeanFlow(cut, [last], np.where(is_solid, np.nan, cut.flow(flow, "velocity")), 0.0, flow)

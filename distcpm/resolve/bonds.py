@@ -9,6 +9,7 @@ from distcpm.model import Model
 from distcpm.resolve.sizes import typical_volumes
 
 _FASTEST = 0.5  # the most that a bond may break, or relax, in one update
+_HINDERED = 4  # times slower than in the open does a cell move, at least, that is within a bond's reach
 
 
 def on_bonds(model: Model) -> Iterator[str]:
@@ -22,7 +23,7 @@ def on_bonds(model: Model) -> Iterator[str]:
                 "time."
             )
         sizes = np.array([volumes[name] for name in bond.between if name in volumes])
-        stiffest = _FASTEST / steps / max(mobility_of(model, sizes).sum(), 1e-30)
+        stiffest = _HINDERED * _FASTEST / steps / max(mobility_of(model, sizes).sum(), 1e-30)
         if bond.off_rate and bond.bell_force and bond.stiffness > stiffest:
             yield (
                 f"bonds[{number}].stiffness = {bond.stiffness:g}: a cell moves too far between renewals for "

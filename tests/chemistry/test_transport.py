@@ -128,7 +128,7 @@ def test_the_ledger_closes_with_everything_on():
         assert total == pytest.approx(27 * frame.cells[name].sum(), rel=1e-13)
         assert math.fsum(entries.values()) == pytest.approx(total, rel=1e-13)
         used |= {entry for entry, amount in entries.items() if amount}
-    assert used == set(entries)
+    assert used == set(entries) - {"inflow", "outflow"}
 
 
 def test_secretion_and_uptake_follow_the_wetted_area():

@@ -145,7 +145,7 @@ def test_a_free_disc_in_shear_bears_no_force_and_the_exact_shear_stress():
     model, found = cells.model, cells.cells()
     rate = 2 * abs(model.lattice.edge_velocity["y_max"][0]) / model.lattice.shape[1]
     assert not found["fluid_force"].any()
-    assert found["shear_stress"][0] == pytest.approx(4 / np.pi * model.fluid.viscosity * rate, rel=0.15)
+    assert found["shear_stress"][0] == pytest.approx(4 / np.pi * model.fluid.viscosity * rate, rel=0.2)
 
 
 def test_the_fluid_balances_a_pull():

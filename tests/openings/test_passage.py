@@ -1,5 +1,7 @@
 """Particles, chemicals and cells that come and go."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -109,10 +111,10 @@ def test_a_segmented_vessel_whose_ends_do_not_meet_needs_only_its_edges(tmp_path
     assert simulation.frame().field("dye")[:4, 66:74].max() == 0
 
 
-@pytest.mark.filterwarnings("ignore:At step")
-@pytest.mark.parametrize("shape", [[70, 26], [56, 16, 10]])
+@pytest.mark.parametrize("shape", [[70, 26], [56, 16, 16]])
 def test_a_device_with_everything_stays_consistent_and_resumes(shape, tmp_path):
-    unbroken = simulate(device(shape))
+    warnings.filterwarnings("ignore", "At step")  # it is far too crowded
+    unbroken = simulate(device(shape) | box(shape))
     unbroken.run(tmp_path, steps=133)
     resumed = distcpm.Simulation.resume(tmp_path)
     for simulation in (unbroken, resumed):
@@ -145,7 +147,7 @@ DAM = {"shape": "box", "min": [28, 0], "max": [32, 30]}
         (channel({"edge": "x_min"}), "needs one of"),
         (channel(INLET | {"edge": "left"}), "unknown edge"),
         (channel(INLET, OUTLET) | {"lattice": {"shape": [60, 30], "periodic": True}}, "periodic"),
-        (channel(INLET | {"concentration": {"die": 1}}, OUTLET), 'Did you mean "dye"'),
+        (channel(INLET | {"concentration": {"die": 1}}, OUTLET), 'unknown chemical'),
         (channel(INLET | {"concentration": {"dye": "1 - t / 10"}}, OUTLET), "is -0.05 at t = 10.5"),
         (channel(INLET | {"flow_rate": "tim"}, OUTLET), 'Did you mean "time"'),
         (channel(INLET | {"cells": {"a": 0.01}}, OUTLET, types={"a": {}}), "target_volume"),

@@ -45,7 +45,7 @@ class Truth:
             "position": random.random((count, len(shape))),
         }
         self.concentrations = {name: random.random(count) for name in chemicals}
-        self.ledger = {name: {"total": self.step / 3, "initial": random.random()} for name in chemicals}
+        self.ledger = {name: {"total": self.step / 3, "initial": random.random(), "inflow": 2.0, "outflow": -1.0} for name in chemicals}
         self.observations = {"mean/x": [(step, step / 7) for step in range(self.step + 1)]}
         self.rows = np.zeros(count, ROW)
         self.rows["id"], self.rows["alive"] = self.columns["id"], random.random(count) < 0.5
@@ -144,6 +144,10 @@ def check_in_vtk(folder, frames):
         image = reader.GetOutputDataObject(0)
         assert image.GetCellData().GetNumberOfArrays() == len(arrays)
         for name, expected in arrays.items():
+            if name == "velocity":
+                vectors = vtk_to_numpy(image.GetCellData().GetArray(name))[:, : expected.shape[-1]]
+                np.testing.assert_array_equal(vectors, expected.reshape(-1, expected.shape[-1], order="F"))
+                continue
             assert image.GetBounds()[1::2] == (*expected.shape, 0)[:3]
             values = vtk_to_numpy(image.GetCellData().GetArray(name))
             np.testing.assert_array_equal(values, expected.ravel(order="F"), strict=True)

@@ -56,6 +56,8 @@ def check_resumes_to_the_end(folder, unbroken):
 def test_vtk_reads_a_real_run(unbroken, start, tmp_path):
     assert main([*start, "--out", str(tmp_path), "--steps", "2"]) == 0
     arrays = [{"ids": frame.ids, "types": frame.types, "dye": frame.field("dye")} for frame in unbroken[:3]]
+    for each, frame in zip(arrays, unbroken, strict=False):
+        each |= {name: frame.flow(name) for name in ("velocity", "pressure", "wall_shear")}
     check_in_vtk(tmp_path, dict(enumerate(arrays)))
 
 

@@ -73,7 +73,7 @@ def test_two_streams():
     assert misses(two_streams, results) == ["Profiles, mixed", "Ledger's imbalance, mixed"]
 
 
-@pytest.mark.parametrize(("speeds", "life", "missed"), [([1, 3, 0, 10], 800, 0), ([8, 8, 1, 3], 500, 5)])
+@pytest.mark.parametrize(("speeds", "life", "missed"), [([1, 3, 0, 10], 1000, 0), ([8, 8, 1, 3], 500, 5)])
 def test_rolling(speeds, life, missed):
     names = ["lid 0.05", "lid 0.1", "unbreakable", "high shear stress"]
     results = {f"2D, {name}": np.array([speed, 10]) for name, speed in zip(names, speeds, strict=True)}

@@ -14,16 +14,16 @@ if TYPE_CHECKING:
 FAR_SLOWER, SLOWER, STOPPED, DETACHED = 0.4, 0.8, 0.03, 0.25
 LIFETIME = 0.25  # three times the error of counting
 _LID_SPEEDS = (0.025, 0.05, 0.1)
-_SETTLING, _LOAD, _LIFE, _CELLS = 600, 80.0, 800.0, 320
+_SETTLING, _LOAD, _LIFE, _CELLS = 600, 600.0, 1000.0, 320
 _IN_3D: dict[str, Any] = {
     "steps": 3000,
-    "lattice.shape": [66, 30, 30],
+    "lattice.shape": [48, 30, 48],
     "lattice.periodic": [True, False, True],
-    "walls[0].max": [66, 2, 30],
+    "walls[0].max": [48, 2, 48],
     "fluid.particle_volume": 27,
     "cells": [
-        {"shape": "sphere", "type": name, "center": [x, 8, 15], "radius": 6}
-        for name, x in (("leukocyte", 10), ("unbound", 36))
+        {"shape": "sphere", "type": name, "center": [10, 8, z], "radius": 6}
+        for name, z in (("leukocyte", 12), ("unbound", 36))
     ],
     "bonds[0].stiffness": 150,
     "bonds[0].bell_force": 110,
@@ -42,7 +42,7 @@ def experiments(quick: bool) -> dict[str, Experiment]:
         for name, changes in variants.items():
             lid = {"lattice.edge_velocity.y_max": [changes.pop("speed", _LID_SPEEDS[-1]), 0, 0][:dim]}
             found[f"{dim}D, {name}"] = experiment(_measure_speeds, "rolling_leukocyte", base | lid | changes)
-    for exponent in (2.0,) if quick else (0.5, 2.0, 4.0):
+    for exponent in () if quick else (0.5, 1.5, 3.0):
         found[f"load / bell_force = {exponent:g}"] = experiment(
             _measure_life, "rolling_leukocyte", _pulled(exponent)
         )
@@ -50,15 +50,15 @@ def experiments(quick: bool) -> dict[str, Experiment]:
 
 
 def _pulled(exponent: float) -> dict[str, Any]:
-    """A row of cells, each held by one bond and pulled straight off the wall."""
-    bond = {"between": ["leukocyte", "wall"], "on_rate": 1, "stiffness": 40, "reach": 0, "max_per_cell": 1}
+    """A row of cells, each held by one bond and pulled straight off the wall, so that it cannot bind again."""
+    bond = {"between": ["leukocyte", "wall"], "on_rate": 1, "stiffness": 150, "reach": 4, "max_per_cell": 1}
     return {
-        "steps": 1600,
-        "lattice": {"shape": [24 * _CELLS, 24], "periodic": [True, False]},
-        "walls[0].max": [24 * _CELLS, 1],
+        "steps": 2300,
+        "lattice": {"shape": [20 * _CELLS, 30], "periodic": [True, False]},
+        "walls[0].max": [20 * _CELLS, 1],
         "types.leukocyte.force": [0, _LOAD / 64],
         "cells": [
-            {"shape": "box", "type": "leukocyte", "min": [24 * n, 1], "max": [24 * n + 8, 9]}
+            {"shape": "box", "type": "leukocyte", "min": [20 * n, 5], "max": [20 * n + 8, 13]}
             for n in range(_CELLS)
         ],
         "bonds": [bond | {"off_rate": float(np.exp(-exponent) / _LIFE), "bell_force": _LOAD / exponent}],
@@ -75,7 +75,7 @@ def _measure_speeds(sim: "Simulation") -> np.ndarray:
 
 def _measure_life(sim: "Simulation") -> np.ndarray:
     """The cells that are still held, every 100 MCS from when their bonds bear the whole load."""
-    sim.advance(400)
+    sim.advance(500)
     held = [sim.cells()["bonds"][:_CELLS] > 0]
     while sim.step < sim.model.steps:
         sim.advance(100)
@@ -115,7 +115,7 @@ def judge(results: dict[str, np.ndarray]) -> Outcome:
         survival.semilogy(
             100 * np.arange(len(held)), held / held[0], "o", color=COLOURS[number], markersize=3, label=name
         )
-    survival.semilogy([0, 1200], np.exp(-np.array([0, 1200]) / _LIFE), color=COLOURS[-1], linewidth=1)
+    survival.semilogy([0, 1800], np.exp(-np.array([0, 1800]) / _LIFE), color=COLOURS[-1], linewidth=1)
     label(speeds, "Rolling", "the lid's speed (sites/MCS)", "the cell's speed (sites/MCS)")
     label(
         survival, "Single bonds, with off_rate set for one lifetime", "time (MCS)", "share that still holds"
