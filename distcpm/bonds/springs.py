@@ -13,7 +13,7 @@ from distcpm.bonds.binding import new_contacts, sides_of
 from distcpm.bonds.ends import gather_ends
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.fluid.defaults import lattice_viscosity
-from distcpm.fluid.stokes_flow import RENEWAL
+from distcpm.fluid.solved_flow import RENEWAL
 from distcpm.fluid.stretching import radii_of
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
@@ -43,7 +43,7 @@ def interval_of(model: Model) -> int:
 def mobility_of(model: Model, volumes: np.ndarray) -> np.ndarray:
     """A generous guess at how fast a unit of force on a cell's surface moves that point."""
     radii = radii_of(volumes, model.dim)
-    viscosity = (model.fluid and model.fluid.viscosity) or lattice_viscosity(model, 1.0) * radii
+    viscosity = (model.particles and model.particles.viscosity) or lattice_viscosity(model, 1.0) * radii
     return (7 / 24 / radii if model.dim == 3 else np.full(len(radii), 3 / 4)) / (math.pi * viscosity)
 
 

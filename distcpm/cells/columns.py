@@ -47,14 +47,16 @@ def resize(domain: Domain, records: np.ndarray, chosen: np.ndarray, volumes: np.
     records["target_volume"][chosen] = volumes
 
 
-def inherit(domain: Domain, parcels: np.ndarray, of_the_dead: np.ndarray) -> None:
+def inherit(domain: Domain, parcels: np.ndarray, of_the_dead: np.ndarray, pieces: np.ndarray) -> None:
     """Turn copies of parents into daughters, or, where marked, into the fluid that replaces a dead cell."""
     columns = domain.bodies.columns
     for column in columns:
-        if column.daughters_get != 1:
+        if column.amount:
+            parcels[column.name] = (parcels[column.name].T / pieces).T
+        elif column.daughters_get != 1:
             parcels[column.name] = parcels[column.name] * column.daughters_get
     parcels["kind"][of_the_dead] = FLUID
-    start_columns(domain, parcels, of_the_dead, columns)
+    start_columns(domain, parcels, of_the_dead, [column for column in columns if not column.amount])
     cells = parcels["kind"] != FLUID
     resize(domain, parcels, cells, parcels["target_volume"][cells] / 2)
     parcels["parent"] = parcels["id"]

@@ -9,7 +9,7 @@ from distcpm.cells.ids import Ids
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.parallel import census
 from distcpm.parallel.domain import Domain
-from distcpm.potts.kinds import FLUID, SLOT_MASK
+from distcpm.potts.kinds import FIRST_CELL, FLUID, SLOT_MASK
 from distcpm.potts.lattice import padded, planes, shortest, translate
 
 # `body` is an index into the list of bodies that end.
@@ -28,8 +28,8 @@ def carry_out(domain: Domain, fates_of_owned: np.ndarray, ids: Ids, stream: int)
     known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
     known = np.concatenate([known, _daughters(domain, ending, fates, pieces, new_ids)])
     sites = _sites_of(domain, ending["id"])
-    retiring = fates[sites["body"]] == Fate.RETIRES
-    transfers = _relabel(domain, sites[retiring], ending, (fates == Fate.RETIRES).any(), stream)
+    retiring = fates[sites["body"]] >= Fate.RETIRES
+    transfers = _relabel(domain, sites[retiring], ending, fates, stream)
     _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, new_ids))
 
     census.take_census(
@@ -46,7 +46,7 @@ def _gather(domain: Domain, parcels: np.ndarray, fates: np.ndarray) -> tuple[np.
 
 def _count_pieces(domain: Domain, volumes: np.ndarray, fates: np.ndarray) -> np.ndarray:
     """A dead cell turns into fluid particles, or into medium where there is no fluid."""
-    fluid = domain.model.fluid
+    fluid = domain.model.particles
     as_fluid = np.maximum(np.rint(volumes / fluid.particle_volume), 1) if fluid else 0
     return np.select([fates == Fate.DIVIDES, fates == Fate.DIES], [2, as_fluid], 0).astype(np.int64)
 
@@ -55,7 +55,7 @@ def _daughters(
     domain: Domain, ending: np.ndarray, fates: np.ndarray, pieces: np.ndarray, new_ids: np.ndarray
 ) -> np.ndarray:
     parcels = np.repeat(ending, pieces)
-    inherit(domain, parcels, np.repeat(fates, pieces) == Fate.DIES)
+    inherit(domain, parcels, np.repeat(fates, pieces) == Fate.DIES, np.repeat(pieces, pieces))
     parcels["id"] = new_ids
     return parcels
 
@@ -82,25 +82,33 @@ def _write_labels(domain: Domain, sites: np.ndarray) -> None:
 
 
 def _relabel(
-    domain: Domain, vacated: np.ndarray, ending: np.ndarray, any_retire: bool, stream: int
+    domain: Domain, vacated: np.ndarray, ending: np.ndarray, fates: np.ndarray, stream: int
 ) -> np.ndarray:
     """Turn the lattice's words into labels, with the retired particles' sites grown over by their neighbours.
 
     Returns rows of (recipient's id, index of the retired particle, sites), in order.
     """
-    rows = domain.bodies.rows
-    spreads = any_retire & (rows["kind"] == FLUID) & ~np.isin(rows["id"], ending["id"])
-    translate(domain.lattice.sites, (rows["id"] + GROWING * spreads).astype(np.uint32))
+    rows, any_retire = domain.bodies.rows, (fates >= Fate.RETIRES).any()
+    stays = any_retire & ~np.isin(rows["id"], ending["id"])
+    translate(
+        domain.lattice.sites, (rows["id"] + GROWING * (stays & (rows["kind"] == FLUID))).astype(np.uint32)
+    )
     if not any_retire:
         return np.zeros((0, 3), np.int64)
     labels, places = _labels_at(domain, vacated)
     labels[places] = 0
-    fill_vacancies(domain, stream)
+    is_sealed = fill_vacancies(domain, stream) > 0
     stop_growing(domain.lattice)
-    recipients = labels[places]
-    labels[places] = np.where(
-        recipients, recipients, ending["id"][vacated["body"]]
-    )  # none may have reached it
+    recipients, own_ids = labels[places], ending["id"][vacated["body"]]
+    if is_sealed:
+        labels[places] = np.where(
+            (recipients == 0) & (fates[vacated["body"]] == Fate.RETIRES), own_ids, recipients
+        )
+        is_cell = stays & (rows["kind"] >= FIRST_CELL) & (rows["kind"] < domain.kinds.first_frozen)
+        labels[np.isin(labels, rows["id"][is_cell])] += GROWING
+        fill_vacancies(domain, stream)
+        stop_growing(domain.lattice)
+    labels[places] = np.where(labels[places], labels[places], own_ids)  # none may have reached it
     claims = np.concatenate(
         domain.world.allgather(np.stack([recipients, vacated["body"]], axis=1)[recipients > 0])
     )

@@ -1,1 +1,1 @@
-"""Chemicals carried by the fluid: diffusion, sources, cells' exchange, reactions, and their ledger."""
+"""Chemicals in particles or on sites: transport, sources, cells' exchange, reactions, and their ledger."""

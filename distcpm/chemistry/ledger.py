@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from distcpm.chemistry.transport import Space
 from distcpm.parallel.world import World
 
 ENTRIES = (
@@ -40,20 +41,18 @@ class Ledger:
         self.units = dict.fromkeys(ENTRIES, 0)
 
     def assign(
-        self, entry: str, concentrations: np.ndarray, slots: np.ndarray, values: np.ndarray | float
+        self, entry: str, space: Space, number: int, nodes: np.ndarray, values: np.ndarray | float
     ) -> None:
-        """Set the concentrations of some owned particles, and book the difference."""
-        if len(slots):
-            self.units[entry] += exact_sum(values - concentrations[slots])
-            concentrations[slots] = values
+        """Set a chemical's concentration at some own nodes, and book the difference."""
+        if len(nodes):
+            self.units[entry] += space.total(values - space.values[number][nodes], nodes)
+            space.values[number][nodes] = values
 
     def combined(self, world: World) -> dict[str, int]:
         shares = world.allgather(self.units)
         return {entry: sum(share[entry] for share in shares) for entry in ENTRIES}
 
-    def report(self, world: World, concentrations: np.ndarray, particle_volume: float) -> dict[str, float]:
-        """Amounts. The total is counted from the owned particles, apart from the entries."""
-        units = {"total": sum(world.allgather(exact_sum(concentrations))), **self.combined(world)}
-        return {
-            entry: float(Fraction(count, 1 << UNIT_BITS)) * particle_volume for entry, count in units.items()
-        }
+    def report(self, world: World, total: int, volume: float) -> dict[str, float]:
+        """Amounts. This rank's `total` is counted from its nodes, apart from the entries."""
+        units = {"total": sum(world.allgather(total)), **self.combined(world)}
+        return {entry: float(Fraction(count, 1 << UNIT_BITS)) * volume for entry, count in units.items()}

@@ -1,57 +1,73 @@
-"""Reactions inside each particle, by Heun's method with as many sub-steps as accuracy needs."""
+"""The reactions of a model, grouped by the kinds of node in which the same ones go on."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from distcpm.errors import RunError
-from distcpm.model import Model
-from distcpm.model.schema.expressions import parse
-from distcpm.parallel.world import World
+from distcpm.model.schema.expressions import Expression, parse
+from distcpm.parallel.domain import Domain
 
-_TOLERANCE = 1e-3  # on the gap between Euler's step and Heun's, over the chemical's largest value
-_MOST_SUBSTEPS = 4096
+_NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
 
 
-class Reactions:
-    def __init__(self, model: Model) -> None:
-        self._names, self._parameters = list(model.chemicals), model.parameters
-        self._rates = {
-            number: parse(chemical.reaction, [*self._names, *model.parameters])
-            for number, chemical in enumerate(model.chemicals.values())
-            if chemical.reaction is not None
-        }
-        self.reacting = list(self._rates)  # the numbers of the chemicals that change
+@dataclass(frozen=True)
+class Kinetics:
+    """Arrays are by chemical of `numbers`, and by node."""
 
-    def react(self, world: World, start: np.ndarray, step: int) -> np.ndarray:
-        """The concentrations, by chemical and particle, one MCS later. Collective."""
-        substeps = 1
-        while True:
-            with np.errstate(all="ignore"):
-                end, errors = self._integrate(start, substeps)
-            sizes = np.maximum(np.abs(start), np.abs(np.nan_to_num(end))).max(axis=1, initial=0)
-            errors, sizes = world.max([np.nan_to_num(errors, nan=np.inf, posinf=np.inf), sizes])
-            if (errors <= _TOLERANCE * sizes).all():
-                return end
-            substeps *= 2
-            if substeps > _MOST_SUBSTEPS:
-                name = self._names[int(np.argmax(errors > _TOLERANCE * sizes))]
-                trouble = "is too fast to follow" if np.isfinite(errors).all() else "is infinite or undefined"
-                raise RunError(
-                    f"At step {step}, the reaction of {name!r} {trouble}. Look for a division by zero, "
-                    "a root or logarithm of a negative value, runaway growth, or rates far above 100 per MCS."
-                )
+    kinds: np.ndarray  # marks
+    numbers: list[int]  # of the chemicals that react, and then of those that are only read
+    names: list[str]
+    rates: list[Expression]  # of those that react
+    parameters: dict[str, float]
 
-    def _integrate(self, values: np.ndarray, substeps: int) -> tuple[np.ndarray, np.ndarray]:
-        errors = np.zeros(len(values))
-        for _ in range(substeps):
-            first = self._change(values) / substeps
-            second = self._change(values + first) / substeps
-            values = values + (first + second) / 2
-            errors = np.maximum(errors, np.abs(second - first).max(axis=1, initial=0) / 2)
-        return values, errors
-
-    def _change(self, values: np.ndarray) -> np.ndarray:
-        known = {**self._parameters, **dict(zip(self._names, values, strict=True))}
-        change = np.zeros_like(values)
-        for number, rate in self._rates.items():
-            change[number] = rate.evaluate(known)
+    def change(self, values: np.ndarray) -> np.ndarray:
+        known, change = (
+            {**self.parameters, **dict(zip(self.names, values, strict=True))},
+            np.zeros_like(values),
+        )
+        for row, rate in zip(change, self.rates, strict=False):
+            row[:] = rate.evaluate(known)
         return change
+
+    def slopes(self, values: np.ndarray, rates: np.ndarray, scales: np.ndarray, row: int) -> np.ndarray:
+        """Of all the `rates`, along one chemical."""
+        nudged = values.copy()
+        nudged[row] += _NUDGE * (np.abs(values[row]) + _LEAST_NUDGED * scales[row])
+        return (self.change(nudged) - rates) / (nudged[row] - values[row])
+
+    def admissible(self, values: np.ndarray, is_signless: np.ndarray) -> np.ndarray:
+        """With 0 for each value below it, if the chemical `is_signless` and nothing consumes it at 0."""
+        below = (values < 0) & is_signless[:, None]
+        nodes = np.flatnonzero(below.any(axis=0))
+        if not len(nodes):
+            return values
+        values, chosen = values.copy(), values[:, nodes]
+        stops = below[:, nodes] & (self.change(np.where(below[:, nodes], 0, chosen)) >= 0)
+        values[:, nodes] = np.where(stops, 0, chosen)
+        return values
+
+
+def kinetics_of(domain: Domain, admitted: np.ndarray) -> list[Kinetics]:
+    """`admitted` marks, by chemical and kind, where each can be."""
+    model, names, groups = domain.model, list(domain.model.chemicals), dict[tuple, np.ndarray]()
+    for kind in range(domain.kinds.count):
+        own = domain.kinds.cell_types[kind].reaction if kind in domain.kinds.cell_types else {}
+        texts = [own.get(name, chemical.reaction) for name, chemical in model.chemicals.items()]
+        reacting = tuple(
+            (number, text) for number, text in enumerate(texts) if text is not None and admitted[number, kind]
+        )
+        if reacting:
+            groups.setdefault(reacting, np.zeros(domain.kinds.count, bool))[kind] = True
+    found = []
+    for reacting, kinds in groups.items():
+        rates, numbers = (
+            [parse(text, [*names, *model.parameters]) for _, text in reacting],
+            [each for each, _ in reacting],
+        )
+        numbers += [
+            n
+            for n, name in enumerate(names)
+            if n not in numbers and any(name in rate.names for rate in rates)
+        ]
+        found.append(Kinetics(kinds, numbers, [names[number] for number in numbers], rates, model.parameters))
+    return found

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from distcpm.cli.choices import chosen_model, new_folder
 from distcpm.cli.messages import say
-from distcpm.energy.drive import has_stokes_flow
 from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.fluid.forecast import forecast
 from distcpm.keys.problems import suggestion
@@ -30,16 +29,14 @@ def check(arguments: Namespace) -> None:
     ranks = arguments.ranks or world().size
     # The nodes of a planned job are unknown, so only one rank's share has to fit here.
     require_feasible(model, 1 if arguments.ranks else ranks_here, ranks)
-    found = []
-    world().agree(
-        lambda: found.append(forecast(model) if has_stokes_flow(model) and world().rank == 0 else None)
-    )
+    found, is_solved = [], model.fluid and model.fluid.viscosity
+    world().agree(lambda: found.append(forecast(model) if is_solved and world().rank == 0 else None))
     if world().rank == 0:
         (flow,) = found
         layout = Layout(model)
         notes = [*advice(model), *cell_warnings(layout)]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
-        if has_stokes_flow(model) and not flow:
+        if is_solved and not flow:
             notes.append(
                 "The channels are too thin to forecast in so large a lattice. The run checks them as it "
                 "starts."
@@ -72,7 +69,10 @@ def _needs(model: Model, ranks: int) -> str:
         f"on {ranks} rank{'s' * (ranks > 1)}",
         f"Usable ranks: up to {estimate(model, model.potts.max_ranks).usable_ranks} "
         f"(potts.max_ranks = {model.potts.max_ranks}; {needs.layers} layers along {'xyz'[model.slab_axis]})",
-        *(f"Diffusion sub-steps per MCS of {name!r}: {count}" for name, count in needs.substeps.items()),
+        *(
+            f"Diffusion of {name!r}: " + (f"{count} sub-step(s) per MCS" if count else "solved implicitly")
+            for name, count in needs.substeps.items()
+        ),
     ]
     if model.seed is None:
         lines.append("Seed: drawn when the run starts, and recorded in its output")

@@ -11,7 +11,7 @@ from distcpm.keys.problems import Problem, dotted, undeclared
 from distcpm.keys.values import Name, Number, Table, built_in_type
 from distcpm.potts.bits import count_bits, lowest_bit, word_at
 from distcpm.potts.copy import Copy, same_kind
-from distcpm.potts.kinds import SLOT_BITS
+from distcpm.potts.kinds import MEDIUM, SLOT_BITS
 from distcpm.potts.lattice import Lattice
 from distcpm.potts.neighbourhoods import block_mask, offsets
 from distcpm.potts.rules import distant_steps
@@ -86,7 +86,10 @@ class Contact(NamedTuple):
 def _prepare(setup: Setup) -> Contact:
     model, kinds = setup.model, setup.kinds
     energies = np.zeros((kinds.count, kinds.count))
-    energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in kinds.names] for b in kinds.names]
+    # A steady fluid is no body, so on the lattice it is the medium.
+    names = ["fluid" if model.fluid and not model.particles else "medium", *kinds.names[1:]]
+    energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in names] for b in names]
+    energies[MEDIUM, MEDIUM] = 0
     neighbours = offsets(model.dim, model.potts.contact_order)
     return Contact(energies, block_mask(neighbours), distant_steps(setup.lattice, neighbours))
 

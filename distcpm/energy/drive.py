@@ -15,8 +15,8 @@ from distcpm.potts.lattice import Lattice, dot
 
 
 def has_stokes_flow(model: Any) -> bool:
-    """Whether the model has a fluid of a given viscosity, and not the paper's raw term."""
-    return bool(model.fluid) and model.fluid.lambda_viscosity is None
+    """Whether the model has particles of a given viscosity, and not with the paper's raw term."""
+    return bool(model.particles) and model.fluid.lambda_viscosity is None
 
 
 class Drive(NamedTuple):

@@ -14,6 +14,7 @@ from distcpm.potts.copy import Copy, Side, centre_shift
 from distcpm.potts.lattice import Lattice, dot
 
 OWN_FORCE = Column("own_force", "f8", vector=True, type_key="force")  # per site
+_FEATURES_FORCES = ("bond_force", "chemotactic_force")  # columns that a model may have
 
 
 class TypeKeys(Table):
@@ -33,26 +34,26 @@ class Force(NamedTuple):
 
     def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
         if (
-            not setup.model.fluid
+            not setup.model.particles
         ):  # the paper's fluid adds its own forces to these, and sets the column itself
             table["force"] = applied_forces(setup, table)
 
 
 def applied_forces(setup: Setup, table: np.ndarray) -> np.ndarray:
-    """By slot: the fluid's body force and each cell's own, times its target volume; and its bonds'."""
+    """By slot: the fluid's body force and each cell's own, times its target volume; and those of features."""
     model = setup.model
-    per_site = setup.axes.inward(model.fluid.force) if model.fluid else np.zeros(3)
+    per_site = setup.axes.inward(model.particles.force) if model.particles else np.zeros(3)
     volumes = table["target_volume"].copy()  # read once, not once per axis
     forces = (table["own_force"] + per_site if model.types else per_site) * volumes[:, None]
-    return forces + table["bond_force"] if model.bonds else forces
+    return sum((table[name] for name in _FEATURES_FORCES if name in (table.dtype.names or ())), forces)
 
 
 def _is_used(setup: Setup) -> bool:
     """In Stokes flow, forces act through the flow that they cause."""
     model = setup.model
-    if model.fluid:
+    if model.particles:
         return not has_stokes_flow(model)
-    return bool(model.bonds) or any(any(cell.force) for cell in model.types.values())
+    return bool(model.bonds) or any(any(cell.force) or cell.chemotaxis for cell in model.types.values())
 
 
 TERM = Term(

@@ -41,7 +41,7 @@ class Setup:
     def by_kind(self, key: str) -> np.ndarray:
         """A key's value for each kind: from the cell's type, from [fluid] if it has the key, or else 0."""
         values = self.kinds.table(key)
-        values[FLUID] = getattr(self.model.fluid, key, None) or 0.0
+        values[FLUID] = getattr(self.model.particles, key, None) or 0.0
         return values
 
 

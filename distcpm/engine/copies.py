@@ -24,12 +24,12 @@ def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) ->
         return changes
     for name, term in zip(energy.reported_as, energy.terms, strict=True):
         changes[name] += price_copy(lattice, domain.priced_rows, (term,), copy)
-    if domain.model.fluid or "force" in energy.names:
+    if domain.model.particles or "force" in energy.names:
         # The applied forces are reported as given, and all else that moves the centres as viscosity.
         slots = [copy.loser.word & SLOT_MASK, copy.gainer.word & SLOT_MASK]
         forces = applied_forces(energy.setup, domain.bodies.table[slots])
         applied = 0.0 - float((forces * centre_shifts(lattice, domain.bodies.rows, copy)).sum())
-        changes["viscosity"] += changes["force"] - applied if domain.model.fluid else 0.0
+        changes["viscosity"] += changes["force"] - applied if domain.model.particles else 0.0
         changes["force"] = applied
     return changes
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from distcpm.cells.columns import adopt_type, start_columns
+from distcpm.chemistry.ledger import exact_sum
+from distcpm.energy.drive import has_stokes_flow
 from distcpm.engine.stepper import Stepper
 from distcpm.errors import InputError
 from distcpm.output.frame import require_chemical
@@ -26,10 +28,10 @@ def set_cells(stepper: Stepper, ids: Any, type_name: str | None, targets: dict[s
     }
     if force is not None:
         values["own_force"] = domain.axes.inward(_numbers("force", force, (count, domain.axes.dim), -np.inf))
-        if not domain.model.fluid:
+        if not domain.model.particles:
             _switch_on(domain, "force")
     bodies, table = domain.bodies, domain.bodies.table
-    before = table["own_force"][slots] if stepper.stokes else None
+    before = table["own_force"][slots] if has_stokes_flow(domain.model) else None
     if type_name is not None:
         table["kind"][slots] = domain.kinds.names.index(type_name)
         adopt_type(domain, table, slots, bodies.columns)
@@ -41,8 +43,8 @@ def set_cells(stepper: Stepper, ids: Any, type_name: str | None, targets: dict[s
     # A target has no column, and no effect, in a model that does not use its term.
     for name in values.keys() & {column.name for column in bodies.columns}:
         bodies.column(name)[slots] = values[name][places]
-    if stepper.stokes:
-        stepper.stokes.notice_changes(domain.world.max((table["own_force"][slots] != before).any())[0] > 0)
+    if stepper.solved and before is not None:
+        stepper.solved.notice_changes(domain.world.max((table["own_force"][slots] != before).any())[0] > 0)
 
 
 def _switch_on(domain: Domain, term: str) -> None:
@@ -54,12 +56,14 @@ def _switch_on(domain: Domain, term: str) -> None:
 def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) -> None:
     domain, names = stepper.domain, list(stepper.domain.model.chemicals)
     require_chemical(chemical, names)
+    if not (stepper.in_particles and stepper.chemicals):
+        raise InputError("This model's chemicals are on sites, not in particles. Use set_field.")
     count, slots, places = _find(domain, ids, fluid=True)
     values = _numbers("concentration", values, (count,), 0)[places]
     number, owned = names.index(chemical), domain.bodies.rows["owner"][slots] == domain.world.rank
-    concentrations = stepper.chemicals.concentrations[number]
-    stepper.chemicals.ledgers[number].assign("sources", concentrations, slots[owned], values[owned])
-    concentrations[slots] = values
+    loads = stepper.in_particles.loads[number]
+    stepper.chemicals.ledgers[number].units["sources"] += exact_sum(values[owned] - loads[slots[owned]])
+    loads[slots] = values
 
 
 def _find(domain: Domain, ids: Any, fluid: bool) -> tuple[int, np.ndarray, np.ndarray]:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from distcpm.fluid.field import FlowField
-from distcpm.fluid.stokes_flow import StokesFlow
+from distcpm.fluid.solid_sites import solid_labels
+from distcpm.fluid.solved_flow import SolvedFlow
+from distcpm.fluid.steady_flow import SteadyFlow
 from distcpm.grid.mesh import middle_sites
 from distcpm.output.checkpoint import Checkpoint
 from distcpm.output.records import PlaneReader
@@ -12,7 +14,7 @@ from distcpm.parallel.domain import Domain
 _PLANES_AT_ONCE = 4
 
 
-def flow_readers(domain: Domain, flow: StokesFlow) -> dict[str, PlaneReader]:
+def flow_readers(domain: Domain, flow: SolvedFlow) -> dict[str, tuple[type, PlaneReader]]:
     field = flow.field
     size, (a, b, c) = domain.lattice.size, _middles(domain, field)
 
@@ -25,17 +27,36 @@ def flow_readers(domain: Domain, flow: StokesFlow) -> dict[str, PlaneReader]:
         return read
 
     saved = {"flow": field.solution, "flow_sum": flow.mean.sums}
-    return {
-        f"{name}_{number}": reader(values)
+    readers: dict[str, tuple[type, PlaneReader]] = {
+        f"{name}_{number}": (np.float32, reader(values))
         for name, fields in saved.items()
         if fields is not None
         for number, values in enumerate(field.mesh.inside(fields))
     }
+    if isinstance(flow, SteadyFlow):
+        readers["flow_solids"] = np.int32, site_reader(domain, flow.labels)
+    return readers
 
 
-def restore_flow(domain: Domain, flow: StokesFlow, checkpoint: Checkpoint) -> None:
+def site_reader(domain: Domain, own: np.ndarray) -> PlaneReader:
+    first = domain.lattice.start
+    return lambda start, stop: domain.axes.block_outward(own[start - first : stop - first])
+
+
+def read_sites(domain: Domain, checkpoint: Checkpoint, name: str, out: np.ndarray) -> None:
+    """This rank's planes of a saved field."""
+    lattice = domain.lattice
+    for start in range(lattice.start, lattice.stop, _PLANES_AT_ONCE):
+        block = checkpoint.field(name, start, min(start + _PLANES_AT_ONCE, lattice.stop))
+        out[start - lattice.start : start - lattice.start + _PLANES_AT_ONCE] = domain.axes.block_inward(block)
+
+
+def restore_flow(domain: Domain, flow: SolvedFlow, checkpoint: Checkpoint) -> None:
     """Collective."""
     _read(domain, flow.field, checkpoint, "flow", flow.field.solution)
+    if isinstance(flow, SteadyFlow):
+        flow.labels = solid_labels(domain)
+        read_sites(domain, checkpoint, "flow_solids", flow.labels)
     flow.restore(checkpoint.scalars["flow"], checkpoint.step)
     if flow.mean.sums is not None:
         _read(domain, flow.field, checkpoint, "flow_sum", flow.mean.sums)

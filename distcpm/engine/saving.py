@@ -3,10 +3,10 @@
 import numpy as np
 
 from distcpm.cells.columns import start_columns
-from distcpm.engine.saved_flow import flow_readers, restore_flow
+from distcpm.engine.saved_flow import flow_readers, read_sites, restore_flow
 from distcpm.engine.start import fill_slab
 from distcpm.engine.stepper import Stepper
-from distcpm.engine.views import Observations, plane_reader
+from distcpm.engine.views import Observations, chemical_readers, plane_reader
 from distcpm.output.checkpoint import Checkpoint
 from distcpm.output.records import ChosenRows, SavedState
 from distcpm.parallel import census
@@ -19,14 +19,17 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
     """This rank's share of a checkpoint."""
     domain, bodies = stepper.domain, stepper.domain.bodies
     columns = {name: bodies.column(name) for name in (*_CORE, *(column.name for column in bodies.columns))}
-    flow = stepper.stokes.notes() if stepper.stokes else None
+    flow = stepper.solved.notes() if stepper.solved else None
+    fields = flow_readers(domain, stepper.solved) if stepper.solved else {}
+    for number, reader in enumerate(chemical_readers(stepper) if stepper.on_sites else []):
+        fields[f"chemical_{number}"] = np.float64, reader
     return SavedState(
         step=stepper.step,
         start=domain.lattice.start,
         stop=domain.lattice.stop,
         labels=plane_reader(domain, bodies.rows["id"].copy()),
         rows=ChosenRows(columns, domain.owned),
-        fields=flow_readers(domain, stepper.stokes) if stepper.stokes else {},
+        fields=fields,
         scalars={
             "last_id": stepper.ids.passed,
             "openings": stepper.passage.notes() if stepper.passage else None,
@@ -34,7 +37,10 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
             "resistance": stepper.resistance,
             "flow": flow,
             "terms": list(domain.energy.names),
-            "ledgers": [ledger.combined(domain.world) for ledger in stepper.chemicals.ledgers],
+            "ledgers": [
+                ledger.combined(domain.world)
+                for ledger in (stepper.chemicals.ledgers if stepper.chemicals else [])
+            ],
             "observations": observations,
         },
     )
@@ -55,16 +61,19 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     census.install(domain, parcels)
     if any(column.counted for column in missing):
         census.recount(domain)
-    if stepper.stokes and scalars.get("flow"):
-        restore_flow(domain, stepper.stokes, checkpoint)
-    elif stepper.stokes:
-        stepper.stokes.start(checkpoint.step)
+    if stepper.solved and scalars.get("flow"):
+        restore_flow(domain, stepper.solved, checkpoint)
+    elif stepper.solved:
+        stepper.solved.start(checkpoint.step)
     if stepper.passage:
         stepper.passage.restore(scalars["openings"])
     if stepper.bonds:
         stepper.bonds.restore(scalars["bonds"])
     stepper.step, stepper.ids.passed = checkpoint.step, scalars["last_id"]
-    if domain.world.rank == 0:
+    if stepper.on_sites:
+        for number, values in enumerate(stepper.on_sites.values):
+            read_sites(domain, checkpoint, f"chemical_{number}", stepper.on_sites.slab.mesh.inside(values)[0])
+    if stepper.chemicals and domain.world.rank == 0:
         for ledger, units in zip(stepper.chemicals.ledgers, scalars["ledgers"], strict=True):
             ledger.units |= units
     return {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.cells.columns import start_columns
+from distcpm.cells.room import ROOM, share_out_room
 from distcpm.engine.stepper import Stepper
 from distcpm.fluid.faces import SOLID_WORD
 from distcpm.fluid.forecast import Forecast
@@ -27,7 +28,7 @@ def fill_slab(domain: Domain, paint: Painter) -> None:
 
 def start(stepper: Stepper, layout: Layout) -> Forecast | None:
     """Returns what the flow round the solids comes to, if the fluid has a viscosity. Collective."""
-    domain, fluid = stepper.domain, stepper.domain.model.fluid
+    domain, fluid = stepper.domain, stepper.domain.model.particles
 
     def paint(first: int, last: int) -> np.ndarray:
         labels = domain.axes.block_inward(layout.paint(first, last))
@@ -40,13 +41,17 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
             domain, paint, fluid.particle_volume, layout.last_id + 1, stepper.seed
         )
     take_census(domain, lambda measured: _describe(domain, layout, measured))
-    found = stepper.stokes.start() if stepper.stokes else None
+    found = stepper.solved.start() if stepper.solved else None
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
-        stepper.chemicals.start(stepper.seed)
-    if fluid or stepper.bonds:
+    if fluid or stepper.bonds or stepper.chemicals:
+        if stepper.chemicals:
+            stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
+        stepper.sense()
+        if ROOM in domain.bodies.columns:
+            share_out_room(domain, stepper.graph)
         replicas.settle()
     return found
 

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from distcpm.chemistry.sites.sensing import means_inside
+from distcpm.engine.saved_flow import site_reader
 from distcpm.engine.stepper import Stepper
 from distcpm.measurements.flow import MeasuredFlow
 from distcpm.output.records import PlaneReader, Snapshot
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bodies import centres
 from distcpm.potts.columns import Column
-from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.kinds import FLUID, SLOT_MASK
 from distcpm.potts.lattice import planes
 
 Observations = dict[str, list[tuple[int, float]]]
@@ -19,6 +21,20 @@ def plane_reader(domain: Domain, by_slot: np.ndarray) -> PlaneReader:
         return domain.axes.block_outward(by_slot[planes(domain.lattice, start, stop) & SLOT_MASK])
 
     return read
+
+
+def chemical_readers(stepper: Stepper) -> list[PlaneReader]:
+    domain = stepper.domain
+    if stepper.on_sites:
+        return [
+            site_reader(domain, stepper.on_sites.slab.mesh.inside(values)[0])
+            for values in stepper.on_sites.values
+        ]
+    return (
+        [plane_reader(domain, values) for values in stepper.in_particles.concentrations()]
+        if stepper.in_particles
+        else []
+    )
 
 
 def _flow_readers(domain: Domain, flow: MeasuredFlow) -> dict[str, PlaneReader]:
@@ -50,8 +66,8 @@ def _columns(domain: Domain, flow: MeasuredFlow | None) -> dict[str, np.ndarray]
         each for each in domain.bodies.columns if each.output and each.name not in domain.model.chemicals
     ]
     values = {column.name: domain.bodies.column(column.name)[domain.owned] for column in shown}
-    if flow and domain.any_frozen:
-        frozen = domain.bodies.rows["kind"][domain.owned] >= domain.kinds.first_frozen
+    if flow and domain.first_solid < domain.kinds.wall:
+        frozen = domain.bodies.rows["kind"][domain.owned] >= domain.first_solid
         for name, measured in flow.on_frozen_cells(domain.bodies.rows["id"][domain.owned[frozen]]).items():
             if name in values:
                 values[name][frozen] = measured
@@ -68,16 +84,22 @@ def snapshot_of(stepper: Stepper, observations: Observations, with_flow: bool) -
     """This rank's share of a frame. Collective."""
     domain = stepper.domain
     rows, owned, axes = domain.bodies.rows, domain.owned, domain.axes
-    concentrations = dict(zip(domain.model.chemicals, stepper.chemicals.concentrations, strict=True))
-    is_measured = stepper.stokes and (with_flow or domain.any_frozen)
-    flow = MeasuredFlow(domain, stepper.stokes, stepper.step) if stepper.stokes and is_measured else None
+    concentrations: list[np.ndarray] = []
+    if stepper.in_particles:
+        concentrations = list(stepper.in_particles.concentrations()[:, owned])
+    if on_sites := stepper.on_sites:
+        concentrations = [means_inside(domain, on_sites, number) for number in range(len(on_sites.values))]
+    # A steady fluid is the lattice's medium.
+    kinds = np.maximum(rows["kind"], FLUID * bool(domain.model.fluid)).astype(np.uint8)
+    is_measured = stepper.solved and (with_flow or domain.first_solid < domain.kinds.wall)
+    flow = MeasuredFlow(domain, stepper.solved, stepper.step) if stepper.solved and is_measured else None
     return Snapshot(
         step=stepper.step,
         start=domain.lattice.start,
         stop=domain.lattice.stop,
         ids=plane_reader(domain, np.maximum(rows["id"], -1)),
-        types=plane_reader(domain, rows["kind"].astype(np.uint8)),
-        fields={name: plane_reader(domain, values) for name, values in concentrations.items()},
+        types=plane_reader(domain, kinds),
+        fields=dict(zip(domain.model.chemicals, chemical_readers(stepper), strict=True)),
         type_names=domain.kinds.names,
         columns={
             "id": rows["id"][owned],
@@ -88,8 +110,8 @@ def snapshot_of(stepper: Stepper, observations: Observations, with_flow: bool) -
             "velocity": axes.outward(rows["velocity"][owned]),
             **_columns(domain, flow),
         },
-        concentrations={name: values[owned] for name, values in concentrations.items()},
-        ledger=stepper.chemicals.report(),
+        concentrations=dict(zip(domain.model.chemicals, concentrations, strict=True)),
+        ledger=stepper.chemicals.report() if stepper.chemicals else {},
         observations=observations,
         flow=_flow_readers(domain, flow) if flow and with_flow else {},
         flow_since=flow.since if flow and with_flow else None,

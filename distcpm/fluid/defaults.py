@@ -13,6 +13,7 @@ VELOCITY_WINDOW = 20.0
 _TENSION = 1.5
 _SURFACE_STIFFNESS = 16.0
 _FINE_SPACING = 2.8
+_STEADY_SPACING, _COARSEST_STEADY = 2.0, 4.0
 _FREE_NODES = 100_000  # a grid of this size takes less memory than the interpreter
 _USUAL_RESISTANCE = 9.0  # over the temperature; engine/calibration.py measures a model's own
 
@@ -65,9 +66,10 @@ def grid_spacing(model: Model) -> float:
     rate is summed over few nodes, so a model with openings gets a finer one, the more so if it is solved
     once.
     """
-    width = particle_width(model)
+    width = particle_width(model) if model.particles else _COARSEST_STEADY
     usual = min(0.7 * width, _FINE_SPACING if model.dim == 3 or model.openings else math.inf)
-    if model.openings and all(cell.frozen for cell in model.types.values()):
+    usual = usual if model.particles else _STEADY_SPACING
+    if (model.openings or not model.particles) and all(cell.frozen for cell in model.types.values()):
         usual = max(usual / 2, min(usual, _FINE_SPACING / 2))
     roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
     return round(min(max(usual, roomy), width), 2)

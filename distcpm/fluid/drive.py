@@ -130,7 +130,9 @@ def _share_lags(
         first, second = bodies.rows[i], bodies.rows[j]
         if j < FIRST_WALL:  # only at an opening does the flow run into an edge
             flow, through = bodies.flows[i], dot(bodies.flows[i], contact.area)
-            sums[i, _AT_AN_OPENING] |= 2 * through * through > dot(flow, flow) * dot(contact.area, contact.area)
+            sums[i, _AT_AN_OPENING] |= 2 * through * through > dot(flow, flow) * dot(
+                contact.area, contact.area
+            )
         if second.kind >= bodies.first_frozen:
             continue
         if first.kind == FLUID:

@@ -26,7 +26,7 @@ from distcpm.potts.lattice import Lattice, Vector, dot, nearest
 _ENDS = [("first", "u4"), ("second", "u4"), ("area", "i2", 3), ("faces", "i2"), ("conductance", "f4")]
 # Between two fluid particles. The area points from the first to the second.
 FLUID_EDGE = np.dtype(_ENDS, align=True)
-# The second is a cell, a wall or a closed edge. If the first is a cell too, only `faces` is filled in.
+# The second is a cell, a wall or a closed edge. If the first is a cell too, it has only `area` and `faces`.
 SOLID_EDGE = np.dtype([("wetted", "f4"), ("distance", "f4"), *_ENDS], align=True)
 
 # Sums over edges are taken in units of this, as integers, so that their order cannot matter.

@@ -138,7 +138,7 @@ def _scan_run(
             places = doubled[0] + (doubled[1] << _PLACE_BITS) + (doubled[2] << 2 * _PLACE_BITS)
             add_faces(table, word, PLACES << SLOT_BITS | partner & SLOT_MASK, places)
         elif word < frozen_word:
-            add_faces(table, word, partner, faces << _COUNT_SHIFT)
+            add_faces(table, word, partner, sums)
 
 
 @kernel

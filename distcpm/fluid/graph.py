@@ -7,7 +7,7 @@ from distcpm.fluid.edges import FLUID_EDGE, SOLID_EDGE, list_edges
 from distcpm.fluid.faces import new_face_table, scan_faces
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
-from distcpm.potts.kinds import FLUID
+from distcpm.potts.kinds import FLUID, SLOT_BITS
 
 
 class ContactGraph:
@@ -17,6 +17,10 @@ class ContactGraph:
         self._domain = domain
         self._table = new_face_table(0)
         self._spare_lines = 64
+        # Two solids have no edge, unless a chemical can be in one of them.
+        frozen = [cell for cell in domain.model.types.values() if cell.frozen]
+        is_permeable = any(cell.diffusivity or cell.reaction for cell in frozen)
+        self._inert_word = domain.kinds.wall << SLOT_BITS if is_permeable else domain.rules.frozen_word
         self._fluid_room, self._solid_room = np.empty(1, FLUID_EDGE), np.empty(1, SOLID_EDGE)
         self._border_room = np.empty((0, 1), BORDER_FACES)
         self._cell_edges: np.ndarray | None = None
@@ -58,7 +62,7 @@ class ContactGraph:
             if len(self._table.further) < self._scanned_slots + self._spare_lines:
                 del self._table  # before its successor takes as much again
                 self._table = new_face_table(self._scanned_slots + self._spare_lines)
-            scan_faces(domain.lattice, domain.bodies.rows, self._table, domain.rules.frozen_word)
+            scan_faces(domain.lattice, domain.bodies.rows, self._table, self._inert_word)
             if not self._ran_out_of_lines():
                 return
 

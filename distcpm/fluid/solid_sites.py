@@ -18,37 +18,40 @@ from distcpm.potts.lattice import planes
 _EDGE_LABELS = FIRST_EDGE + np.arange(6).reshape(3, 2)
 
 
-def solids_on_lattice(domain: Domain, mesh: Mesh) -> tuple[Solids, list[OpenEdge]]:
-    """Collective."""
-    lattice, model, by_slot = domain.lattice, domain.model, solid_labels(domain)
-    own = planes(lattice, lattice.start, lattice.stop)
+def solid_labels(domain: Domain) -> np.ndarray:
+    """For this rank's sites; 0 for what is not solid."""
+    rows, reserved = domain.bodies.rows, domain.bodies.reserved
+    by_slot = np.zeros(len(rows), np.min_scalar_type(reserved))
+    by_slot[rows["kind"] >= domain.first_solid] = reserved - 1
+    by_slot[:reserved] = range(reserved)
+    return on_sites(domain, by_slot)
+
+
+def on_sites(domain: Domain, by_slot: np.ndarray) -> np.ndarray:
+    lattice = domain.lattice
+    own = np.zeros((lattice.stop - lattice.start, *lattice.size[1:]), by_slot.dtype)
+    for a in range(lattice.start, lattice.stop):
+        own[a - lattice.start] = by_slot[planes(lattice, a, a + 1)[0] & SLOT_MASK]
+    return own
+
+
+def solids_on_lattice(domain: Domain, mesh: Mesh, own: np.ndarray) -> tuple[Solids, list[OpenEdge]]:
+    """From each rank's `solid_labels`. Collective."""
+    lattice, model = domain.lattice, domain.model
 
     def solid_along(axis: int, upper: bool) -> np.ndarray:
         marks = np.zeros([1 if other == axis else n for other, n in enumerate(lattice.size)], np.int64)
         if len(own) and (axis or lattice.start <= upper * (lattice.size[0] - 1) < lattice.stop):
-            part = slice(lattice.start, lattice.stop) if axis else slice(None)
-            marks[part] = by_slot[own.take([-upper], axis) & SLOT_MASK] > 0
+            marks[slice(lattice.start, lattice.stop) if axis else slice(None)] = own.take([-upper], axis) > 0
         return domain.world.sum(marks) > 0
 
-    labels = around_mesh(domain, mesh, by_slot, _EDGE_LABELS)
+    labels = around_mesh(domain, mesh, own, _EDGE_LABELS)
     return Solids(labels, sliding_velocities(model), lattice.size), _open_edges(model, 1, solid_along)
 
 
-def solid_labels(domain: Domain) -> np.ndarray:
-    """By slot; 0 for what is not solid."""
-    rows, reserved = domain.bodies.rows, domain.bodies.reserved
-    by_slot = np.zeros(len(rows), np.min_scalar_type(reserved))
-    by_slot[rows["kind"] >= domain.kinds.first_frozen] = reserved - 1
-    by_slot[:reserved] = range(reserved)
-    return by_slot
-
-
-def around_mesh(domain: Domain, mesh: Mesh, by_slot: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """A value for each site round this rank's grid cells, laid out like a solid's labels. Collective."""
-    lattice = domain.lattice
-    own = np.zeros((1, lattice.stop - lattice.start + 2, *lattice.size[1:]), by_slot.dtype)
-    for a in range(lattice.start, lattice.stop):
-        own[0, a - lattice.start + 1] = by_slot[planes(lattice, a, a + 1)[0] & SLOT_MASK]
+def around_mesh(domain: Domain, mesh: Mesh, own: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """From each rank's sites, those round its grid cells, laid out like a solid's labels. Collective."""
+    lattice, own = domain.lattice, np.pad(own, [(1, 1), (0, 0), (0, 0)])[None]
     cells = pairwise(mesh.bounds.tolist()) if mesh.shared else [(0, mesh.size[0])] * domain.world.size
     wanted = [sites_wanted(lattice.size[0], mesh.size[0], *each) for each in cells]
     transfer = Transfer(domain.world, domain.slabs, mesh.periodic[0], wanted)
@@ -60,7 +63,7 @@ def solids_in_layout(
 ) -> tuple[Solids, list[OpenEdge]]:
     """`painted` is what the layout paints on every `stride` sites of the whole lattice."""
     model, labels = layout.model, np.where(painted < 0, FIRST_WALL - 1 - painted, 0)
-    labels[layout.is_frozen(painted)] = FIRST_WALL + len(model.walls)
+    labels[layout.is_frozen(painted) if model.particles else painted > 0] = FIRST_WALL + len(model.walls)
     labels = model.axes.block_inward(labels.astype(np.min_scalar_type(FIRST_WALL + len(model.walls))))
     wanted = np.arange(*sites_wanted(len(labels), mesh.size[0], 0, mesh.size[0]))
     around = padded(labels[wanted % len(labels)], mesh, labels.shape, _EDGE_LABELS)

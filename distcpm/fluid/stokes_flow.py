@@ -1,26 +1,23 @@
 """A fluid of a given viscosity: its flow is solved for, and each body is driven to keep up with it."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from distcpm.fluid.carried import CarriedCells
 from distcpm.fluid.drive import Drives
-from distcpm.fluid.field import FlowField
 from distcpm.fluid.forecast import Forecast, survey
 from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.health import Health
 from distcpm.fluid.immersed import ImmersedCells
-from distcpm.fluid.mean_flow import MeanFlow
-from distcpm.fluid.solid_sites import solids_on_lattice
+from distcpm.fluid.solid_sites import solid_labels, solids_on_lattice
+from distcpm.fluid.solved_flow import RENEWAL, SolvedFlow
 from distcpm.parallel.domain import Domain
 
-RENEWAL = 10  # MCS between solutions round mobile cells. The fastest move about a site in that time.
 _SUDDEN = 0.05  # of the openings' setting: a change in one renewal that running means cannot follow
 
 
-class StokesFlow:
+class StokesFlow(SolvedFlow):
     """Every method is collective."""
 
     def __init__(
@@ -30,15 +27,13 @@ class StokesFlow:
         resistance: float,
         add_chemotaxis: Callable[[np.ndarray], None],
     ) -> None:
-        self._domain, self._add_chemotaxis, self._health = domain, add_chemotaxis, Health(domain, graph)
-        self.field = FlowField(domain.model, domain.world, domain.slabs)
-        self.mean, self._step = MeanFlow(self.field, domain.model.output.every), 0
+        super().__init__(domain)
+        self._add_chemotaxis, self._health = add_chemotaxis, Health(domain, graph)
         self.port_flows = np.zeros(0)
         self._drives = Drives(domain, graph, resistance)
         self._cells = (
             CarriedCells(domain, graph, resistance, RENEWAL) if "traction" in domain.energy.names else None
         )
-        self._is_stale = False  # whether the next MCS solves in full
         self._frozen: list[int] | None = None  # a fingerprint of the frozen cells' ids
 
     def start(self, step: int = 0) -> Forecast:
@@ -51,26 +46,6 @@ class StokesFlow:
         self._is_stale = not self.field.adopt(self._setting()) or self._cells is not None
         self._share_velocities()
         return found
-
-    def notes(self) -> dict[str, Any]:
-        """What a checkpoint needs beside the field's `solution`."""
-        fluid = self._domain.model.fluid
-        assert fluid
-        return {
-            "stale": self._is_stale,
-            "drift": self.field.drift.tolist(),
-            "spacing": fluid.grid_spacing,
-            "setting": self.field.setting.tolist(),
-            "mean": self.mean.notes(self._step),
-        }
-
-    def restore(self, notes: dict[str, Any], step: int) -> None:
-        """After the field's `solution` has been filled in. Leaves the mean's `sums` to be filled in."""
-        self._find_solids()
-        self._step, self.field.setting = step, np.array(notes["setting"], float)
-        self.mean.restore(notes["mean"])
-        self._is_stale, self.field.drift[:] = notes["stale"], notes["drift"]
-        self._share_velocities()
 
     def notice_changes(self, forces_changed: bool = False) -> None:
         """Call this when cells may have frozen, thawed, ended or been given forces."""
@@ -100,12 +75,8 @@ class StokesFlow:
             return False
         self._frozen = frozen
         self.mean.catch_up(self._step)
-        self.field.set_solids(*solids_on_lattice(domain, self.field.mesh))
+        self.field.set_solids(*solids_on_lattice(domain, self.field.mesh, solid_labels(domain)))
         return True
-
-    def _setting(self) -> np.ndarray:
-        """The openings' mean until the next renewal, so that the volume which passes is exact."""
-        return self.field.controls.mean_setting(self._step, RENEWAL - self._step % RENEWAL)
 
     def _follow_openings(self) -> bool:
         """Returns whether the flow still suits them."""

@@ -112,7 +112,8 @@ class Stretching:
 
     def _dry_contacts(self) -> np.ndarray:
         edges = self._graph.solid_edges
-        return edges[self._domain.bodies.rows["kind"][edges["first"]] > FLUID]
+        kinds = self._domain.bodies.rows["kind"][edges["first"]]
+        return edges[(kinds > FLUID) & (kinds < self._domain.kinds.first_frozen)]
 
     def _wetted_directions(self) -> np.ndarray:
         """By slot: the way that a cell's wetted surface faces."""

@@ -18,13 +18,19 @@ class Mesh:
     """Fields are float32 arrays [field, node], with the nodes of `shape` in a row. 2D has no halo in b."""
 
     def __init__(
-        self, world: World, size: Sequence[int], periodic: Sequence[bool], dim: int, bounds: np.ndarray
+        self,
+        world: World,
+        size: Sequence[int],
+        periodic: Sequence[bool],
+        dim: int,
+        bounds: np.ndarray,
+        shared: bool = False,
     ) -> None:
-        """`bounds` shares the planes out among the ranks."""
+        """`bounds` shares the planes out among the ranks, if they are many or must be `shared`."""
         self.world, self.dim, self.bounds = world, dim, bounds
         self.size, self.periodic = tuple(size), tuple(periodic)
         self.axes = (0, 1, 2) if dim == 3 else (0, 2)
-        self.shared = world.size > 1 and math.prod(size) >= FEWEST_SHARED
+        self.shared = world.size > 1 and (shared or math.prod(size) >= FEWEST_SHARED)
         self.start, self.stop = map(int, bounds[world.rank : world.rank + 2] if self.shared else (0, size[0]))
         self.sharers = world if self.shared else World()  # the ranks among which it is shared out
         self._corner = np.array([1 - self.start, dim == 3, 1])

@@ -8,29 +8,35 @@ import math
 
 import numpy as np
 
+from distcpm.grid.coarsening import move_between, prepare_level, sum_faces
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.minres import Effort, improve
 from distcpm.grid.planes import Transfer
-from distcpm.grid.stencils import move_between, relax
+from distcpm.grid.stencils import relax
 
 # Chebyshev's two steps for the errors that the next level cannot hold, whose eigenvalues run from 0.5 to 2.
 _WEIGHTS = (0.5617, 1.3895)
+_CARRIED_WEIGHTS = (0.7, 0.9)  # a weight above 1 would amplify what a flow carries
 _MOST_ITERATIONS = 200
 
 
 class Multigrid:
     """Of several independent fields. Fill in `sinks` and `links` (see stencils.py), then call `prepare`."""
 
-    def __init__(self, mesh: Mesh, fields: int) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: Mesh, fields: int, carried: bool = False) -> None:
+        """Fields that are `carried` have `flows` to fill in too. The cycle is then not symmetric."""
+        self.mesh, self.flows = mesh, mesh.zeros(mesh.dim * carried)
+        self._weights = _CARRIED_WEIGHTS if carried else _WEIGHTS
         self.sinks, self.links = mesh.zeros(fields), mesh.zeros(fields, mesh.dim)
         self.inverses, self.scratch = mesh.zeros(
             2, fields
         )  # 1 / the diagonal; 0 where a node has no equation
-        self._coarse = Multigrid(mesh.coarser(), fields) if max(mesh.size) > 1 else None
+        self._coarse = Multigrid(mesh.coarser(), fields, carried) if max(mesh.size) > 1 else None
         self._gather: Transfer | None = None
         if self._coarse:
             coarse = self._coarse.mesh
+            first, last = (min(plane + plane % 2, mesh.size[0]) for plane in (mesh.start, mesh.stop))
+            self._planes = first, last, mesh.start, coarse.start
             self._coarse_sources, self._coarse_values = coarse.zeros(2, fields)
             if mesh.shared and not coarse.shared:
                 self._gather = Transfer(
@@ -46,32 +52,32 @@ class Multigrid:
         for link, step in zip(links, mesh.strides, strict=True):
             sinks += link * np.roll(held[0], step) + np.roll(link * held[0], -step)
             link *= (1 - held[0]) * (1 - np.roll(held[0], step))
+        for flow, step in zip(self.flows, mesh.strides, strict=False):
+            sinks += np.maximum(flow, 0) * np.roll(held[0], step) - np.roll(
+                np.minimum(flow, 0) * held[0], -step
+            )
+            flow *= (1 - held[0]) * (1 - np.roll(held[0], step))
         sinks[nodes] = 0
 
     def prepare(self) -> None:
         """Work out the coarser levels' equations. Collective."""
-        mesh, diagonal, strongest = self.mesh, self.inverses, np.zeros_like(self.sinks)
+        mesh = self.mesh
         for number, axis in enumerate(mesh.axes):
             if mesh.size[axis] == 1:
-                self.links[:, number] = 0  # they would join a node to itself
+                self.links[:, number] = self.flows[number : number + 1] = (
+                    0  # they would join a node to itself
+                )
         mesh.fill_halo(self.links)
-        diagonal[:] = self.sinks
-        for number, step in enumerate(mesh.strides):
-            for link in (self.links[:, number, :-step], self.links[:, number, step:]):
-                diagonal[:, :-step] += link
-                np.maximum(strongest[:, :-step], link, out=strongest[:, :-step])
-        np.divide(1, diagonal, out=diagonal, where=diagonal > 0)
+        if len(self.flows):
+            mesh.fill_halo(self.flows)
+        prepare_level(self.sinks, self.links, self.flows, mesh.strides, self.inverses, self.scratch)
         if not self._coarse:
             return
-        # A wall is further from the middle of a coarse node, by half a link. A weak sink is a volume's.
-        np.divide(2 * strongest, 2 * strongest + self.sinks, out=strongest, where=strongest > 0)
-        self._restrict(self.sinks * np.maximum(strongest, 0.5), self._coarse.sinks)
-        for number, axis in enumerate(mesh.axes):
-            halves = self.links[:, number] / 2  # the coarse nodes are twice as far apart
-            within = np.moveaxis(mesh.inside(halves), axis + 1, 0)
-            within[1 - mesh.start % 2 * (axis == 0) :: 2] = 0
-            self._restrict(halves, self._coarse_sources)
-            self._coarse.links[:, number] = self._coarse_sources
+        self._restrict(self.scratch, self._coarse.sinks)
+        # The coarse nodes are twice as far apart, which halves a link.
+        self._restrict_faces(self.links, self._coarse.links, 0.5)
+        if len(self.flows):
+            self._restrict_faces(self.flows[None], self._coarse.flows[None], 1.0)
         self._coarse.prepare()
 
     def cycle(self, sources: np.ndarray, out: np.ndarray) -> None:
@@ -80,16 +86,16 @@ class Multigrid:
         if not self._coarse:
             return
         mesh, coarse = self.mesh, self._coarse.mesh
-        self.scratch *= _WEIGHTS[0]
-        self._relax(self.scratch, sources, out, _WEIGHTS[1])
+        self.scratch *= self._weights[0]
+        self._relax(self.scratch, sources, out, self._weights[1])
         self._relax(out, sources, self.scratch, 0.0)
         self._restrict(self.scratch, self._coarse_sources)
         self._coarse.cycle(self._coarse_sources, self._coarse_values)
         coarse.exchange(self._coarse_values)
         planes = mesh.start, mesh.stop, mesh.start, coarse.start
         move_between(out, mesh.box, self._coarse_values, coarse.box, planes, True)
-        self._relax(out, sources, self.scratch, _WEIGHTS[1])
-        self._relax(self.scratch, sources, out, _WEIGHTS[0])
+        self._relax(out, sources, self.scratch, self._weights[1])
+        self._relax(self.scratch, sources, out, self._weights[0])
 
     def solve(self, sources: np.ndarray, tolerance: float) -> np.ndarray:
         """From 0, until the residual has fallen to this part of itself. The sources are 0 in the halo."""
@@ -100,8 +106,7 @@ class Multigrid:
         return solution
 
     def multiply(self, values: np.ndarray, out: np.ndarray) -> None:
-        self._relax(values, np.zeros_like(values), out, 0.0)
-        np.negative(out, out=out)
+        self._relax(values, values, out, -1.0)
         self.mesh.clear_halo(out)
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
@@ -110,15 +115,36 @@ class Multigrid:
     def _relax(self, values: np.ndarray, sources: np.ndarray, out: np.ndarray, weight: float) -> None:
         mesh = self.mesh
         mesh.exchange(values)
-        relax(out, values, sources, self.sinks, self.links, self.inverses, mesh.strides, mesh.box, weight)
+        relax(
+            out,
+            values,
+            sources,
+            self.sinks,
+            self.links,
+            self.flows,
+            self.inverses,
+            mesh.strides,
+            mesh.box,
+            weight,
+        )
 
     def _restrict(self, fine: np.ndarray, out: np.ndarray) -> None:
         """Sum into the coarse nodes whose first half this rank owns."""
         assert self._coarse
-        mesh, coarse = self.mesh, self._coarse.mesh
-        mesh.exchange(fine)
-        first, last = (min(plane + plane % 2, mesh.size[0]) for plane in (mesh.start, mesh.stop))
+        self.mesh.exchange(fine)
         out[:] = 0
-        move_between(fine, mesh.box, out, coarse.box, (first, last, mesh.start, coarse.start), False)
-        if self._gather:
-            self._gather.fetch(coarse.blocks(out), -1, coarse.blocks(out)[:, 1:-1])
+        move_between(fine, self.mesh.box, out, self._coarse.mesh.box, self._planes, False)
+        self._share(out)
+
+    def _restrict_faces(self, fine: np.ndarray, out: np.ndarray, weight: float) -> None:
+        assert self._coarse
+        out[:] = 0
+        for field, number in np.ndindex(fine.shape[:2]):
+            boxes, axis = (self.mesh.box, self._coarse.mesh.box), self.mesh.axes[number]
+            sum_faces(fine[field, number], boxes[0], out[field, number], boxes[1], self._planes, axis, weight)
+        self._share(out)
+
+    def _share(self, coarse_fields: np.ndarray) -> None:
+        if self._coarse and self._gather:
+            blocks = self._coarse.mesh.blocks(coarse_fields)
+            self._gather.fetch(blocks, -1, blocks[:, 1:-1])

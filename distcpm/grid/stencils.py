@@ -58,6 +58,20 @@ def apply_links(
             out[i] += lower[i] * (here[i] - before[i]) + upper[i] * (here[i] - after[i])
 
 
+@inline
+def apply_flows(
+    out: np.ndarray, values: np.ndarray, flows: np.ndarray, strides: np.ndarray, first: int
+) -> None:
+    """Add what the flow from upstream does. flows[k, i] runs from the node before i into it."""
+    here, zero = values[first:], np.float32(0)
+    for axis in range(len(flows)):
+        step, flow = strides[axis], flows[axis]
+        before, after = values[first - step :], values[first + step :]
+        lower, upper = flow[first:], flow[first + step :]
+        for i in range(len(out)):
+            out[i] += max(lower[i], zero) * (here[i] - before[i]) - min(upper[i], zero) * (here[i] - after[i])
+
+
 @kernel
 def relax(
     out: np.ndarray,
@@ -65,12 +79,16 @@ def relax(
     sources: np.ndarray,
     sinks: np.ndarray,
     links: np.ndarray,
+    flows: np.ndarray,
     inverses: np.ndarray,
     strides: np.ndarray,
     box: np.ndarray,
     weight: float,
 ) -> None:
-    """One step of Jacobi's method from `values`. With a weight of 0, their residual instead."""
+    """One step of Jacobi's method from `values`.
+
+    With a weight of 0, their residual; below 0, their left sides.
+    """
     rate, end = np.float32(weight), out.shape[1] - strides[0]
     for field in range(len(out)):
         wrap_field(values[field], box)
@@ -78,45 +96,14 @@ def relax(
             piece, source = out[field][first : min(first + PIECE, end)], sources[field][first:]
             here, inverse = values[field][first:], inverses[field][first:]
             apply_links(piece, values[field], sinks[field], links[field], strides, first)
-            if weight:
+            apply_flows(piece, values[field], flows, strides, first)
+            if weight > 0:
                 for i in range(len(piece)):
                     stepped = here[i] + rate * inverse[i] * (source[i] - piece[i])
                     piece[i] = stepped if inverse[i] else np.float32(0)
-            else:
+            elif weight == 0:
                 for i in range(len(piece)):
                     piece[i] = source[i] - piece[i] if inverse[i] else np.float32(0)
-
-
-@kernel
-def move_between(
-    fine: np.ndarray,
-    fine_box: np.ndarray,
-    coarse: np.ndarray,
-    coarse_box: np.ndarray,
-    planes: tuple[int, int, int, int],
-    up: bool,
-) -> None:
-    """Add each fine node's value to the coarse node that holds it, or, going `up`, the other way round.
-
-    `planes` gives the first and the end of the fine planes, and the first own plane of each array.
-    """
-    first, last, fine_start, coarse_start = planes
-    halo, columns = int(fine_box[1] > 1), fine_box[2] - 2
-    for field in range(len(fine)):
-        for a in range(first, last):
-            for b in range(fine_box[1] - 2 * halo):
-                row = fine[field][((a - fine_start + 1) * fine_box[1] + b + halo) * fine_box[2] + 1 :]
-                place = ((a // 2 - coarse_start + 1) * coarse_box[1] + b // 2 + halo) * coarse_box[2]
-                parents = coarse[field][place + 1 :]
-                if up:
-                    for c in range(columns // 2):
-                        row[2 * c] += parents[c]
-                        row[2 * c + 1] += parents[c]
-                    row[columns - 1] += parents[columns // 2] if columns % 2 else np.float32(0)
-                else:
-                    for c in range(columns // 2):
-                        parents[c] += row[2 * c] + row[2 * c + 1]
-                    parents[columns // 2] += row[columns - 1] if columns % 2 else np.float32(0)
 
 
 @kernel

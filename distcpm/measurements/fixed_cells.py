@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from distcpm.fluid.field import FlowField
-from distcpm.fluid.solid_sites import around_mesh
+from distcpm.fluid.solid_sites import around_mesh, on_sites
 from distcpm.grid.solids import first_sites
 from distcpm.parallel.census import sum_by_id
 from distcpm.parallel.domain import Domain
@@ -21,18 +21,18 @@ def forces_on(domain: Domain, field: FlowField, solution: np.ndarray, ids: np.nd
     The mean pressure on a cell is left out, or it would seem to press one that is wet on one side only.
     """
     rows, mesh = domain.bodies.rows, field.mesh
-    solids = np.where(rows["kind"] >= domain.kinds.first_frozen, rows["id"], 0)
-    labels = around_mesh(domain, mesh, solids, np.full((3, 2), -1))
+    solids = np.where(rows["kind"] >= domain.first_solid, rows["id"], 0)
+    labels = around_mesh(domain, mesh, on_sites(domain, solids), np.full((3, 2), -1))
     points, terms = _exchanges(field, solution)
     sites = np.floor(points * field.spacing).astype(int) - first_sites(mesh, domain.lattice.size)
     takers = _nearest_solids(labels, sites, math.ceil(field.spacing.max()) + 1)
     chosen = (takers > 0) & (mesh.shared or domain.world.rank == 0)
-    sums = sum_for_cells(domain, takers[chosen], terms[chosen], ids)
+    sums = sum_for_ids(domain, takers[chosen], terms[chosen], ids)
     pressures = sums[:, _PRESSED] / np.maximum(sums[:, _WETTED], 1e-30)
     return sums[:, _FORCE:_AREA] - pressures[:, None] * sums[:, _AREA:_WETTED]
 
 
-def sum_for_cells(domain: Domain, owners: np.ndarray, terms: np.ndarray, ids: np.ndarray) -> np.ndarray:
+def sum_for_ids(domain: Domain, owners: np.ndarray, terms: np.ndarray, ids: np.ndarray) -> np.ndarray:
     """For each of the ids, the sum of the rows of `terms` that any rank has for it. Collective."""
     units = np.ldexp(1.0, np.frexp(domain.world.max(np.abs(terms).max(axis=0, initial=0)))[1] - _BITS)
     known, groups = np.unique(np.append(ids, owners), return_inverse=True)

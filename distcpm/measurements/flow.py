@@ -4,31 +4,36 @@ from functools import cached_property
 
 import numpy as np
 
-from distcpm.fluid.stokes_flow import StokesFlow
-from distcpm.measurements.fixed_cells import forces_on, sum_for_cells
+from distcpm.fluid.solved_flow import SolvedFlow
+from distcpm.measurements.fixed_cells import forces_on, sum_for_ids
 from distcpm.measurements.wall_shear import shear_rates, wall_contacts
 from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import SLOT_BITS
 from distcpm.potts.lattice import planes
 
 
 class MeasuredFlow:
     """Valid until the next step. Blocks are of this slab's planes, in the engine's axes, and 0 in solids."""
 
-    def __init__(self, domain: Domain, flow: StokesFlow, step: int) -> None:
+    def __init__(self, domain: Domain, flow: SolvedFlow, step: int) -> None:
         """Collective."""
         assert domain.model.fluid and domain.model.fluid.viscosity
         self._domain, self._field, self._viscosity = domain, flow.field, domain.model.fluid.viscosity
         self._solution, self._setting = flow.mean.up_to(step)
         self.since = flow.mean.first
-        self._field.mesh.fill_halo(self._solution)
+        # Stresses need the flow that belongs to the surfaces, so where those move they are not means.
+        have_moved = not domain.model.particles and domain.kinds.first_frozen > domain.first_solid
+        self._at_surfaces = self._field.solution.copy() if have_moved else self._solution
+        for solution in (self._solution, self._at_surfaces)[: 1 + have_moved]:
+            self._field.mesh.renew_halo(solution)
 
     def on_frozen_cells(self, ids: np.ndarray) -> dict[str, np.ndarray]:
         """Their columns "fluid_force" and "shear_stress". Collective."""
         domain, (contacts, stresses) = self._domain, self._wall_shear
         owners = domain.bodies.rows["id"][contacts["solid"]]
         terms = np.column_stack([stresses, np.ones(len(owners))])[owners > 0]
-        total, faces = sum_for_cells(domain, owners[owners > 0], terms, ids).T
-        forces = self._viscosity * forces_on(domain, self._field, self._solution, ids)
+        total, faces = sum_for_ids(domain, owners[owners > 0], terms, ids).T
+        forces = self._viscosity * forces_on(domain, self._field, self._at_surfaces, ids)
         return {"fluid_force": forces, "shear_stress": total / np.maximum(faces, 1)}
 
     def prepare_blocks(self) -> None:
@@ -65,13 +70,13 @@ class MeasuredFlow:
     @cached_property
     def _wall_shear(self) -> tuple[np.ndarray, np.ndarray]:
         contacts = wall_contacts(self._domain, self._field)
-        return contacts, self._viscosity * shear_rates(self._field, self._solution, contacts["place"])
+        return contacts, self._viscosity * shear_rates(self._field, self._at_surfaces, contacts["place"])
 
     def _sites(self, start: int, stop: int) -> list[np.ndarray]:
         return [np.arange(start, stop), *map(np.arange, self._domain.lattice.size[1:])]
 
     def _is_fluid(self, start: int, stop: int) -> np.ndarray:
-        return planes(self._domain.lattice, start, stop) < self._domain.rules.frozen_word
+        return planes(self._domain.lattice, start, stop) < self._domain.first_solid << SLOT_BITS
 
     def _pressure(self) -> np.ndarray:
         """The pressure times a weight, and the weight, which is next to nothing in solids."""

@@ -12,7 +12,7 @@ import numpy as np
 from distcpm.fluid.field import FlowField
 from distcpm.grid.crossings import parabolas
 from distcpm.parallel.domain import Domain
-from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import padded
 
 CONTACT = np.dtype(
@@ -24,7 +24,7 @@ _SITES_AT_ONCE = 1 << 20
 
 def wall_contacts(domain: Domain, field: FlowField) -> np.ndarray:
     """In this slab, in the order of the planes. An opening is no solid."""
-    lattice, frozen_word, found = domain.lattice, domain.rules.frozen_word, [np.zeros(0, CONTACT)]
+    lattice, frozen_word, found = domain.lattice, domain.first_solid << SLOT_BITS, [np.zeros(0, CONTACT)]
     words, size, halo = padded(lattice), np.array(lattice.size), np.array(lattice.halo)
     at_once, sites = max(1, _SITES_AT_ONCE // int(size[1] * size[2])), field.ports.sites
     open_faces = np.ravel_multi_index(tuple((sites["place"] - sites["inward"] + 1).T), size + 2)

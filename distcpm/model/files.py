@@ -16,7 +16,11 @@ def model_files(model: Model, sources_only: bool = False) -> list[Path]:
     """Each file once. Those of sources are the only ones that a run reads after step 0."""
     sources = [source for chemical in model.chemicals.values() for source in chemical.sources]
     entries = sources if sources_only else [*model.walls, *model.cells, *sources]
-    return list(dict.fromkeys(Path(entry.file) for entry in entries if isinstance(entry, Mask | CellFile)))
+    files = [entry.file for entry in entries if isinstance(entry, Mask | CellFile)]
+    files += [
+        each.initial_file for each in model.chemicals.values() if each.initial_file and not sources_only
+    ]
+    return list(dict.fromkeys(map(Path, files)))
 
 
 def with_files(model: Model, mapping: Mapping[Any, str | Path]) -> Model:
@@ -38,10 +42,11 @@ def _renamed(model: Model, rename: Callable[[Key, str], str]) -> Model:
             for number, entry in enumerate(entries)
         ]
 
-    chemicals = {
-        name: chemical.model_copy(update={"sources": each(chemical.sources, "chemicals", name, "sources")})
-        for name, chemical in model.chemicals.items()
-    }
+    chemicals = {}
+    for name, chemical in model.chemicals.items():
+        image = chemical.initial_file and rename(("chemicals", name, "initial_file"), chemical.initial_file)
+        sources = each(chemical.sources, "chemicals", name, "sources")
+        chemicals[name] = chemical.model_copy(update={"sources": sources, "initial_file": image})
     walls, cells = each(model.walls, "walls"), each(model.cells, "cells")
     return model.model_copy(update={"walls": walls, "cells": cells, "chemicals": chemicals})
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from distcpm.cells.columns import resize, start_columns
 from distcpm.cells.ids import Ids
-from distcpm.chemistry.chemicals import Chemicals
+from distcpm.chemistry.particles.space import ParticleSpace
 from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.model.schedule import Schedule
 from distcpm.openings.feeding import Feeder
@@ -28,7 +28,7 @@ INTERVAL = 5  # MCS between exchanges. The fastest nozzles pass a particle in ab
 class Passage:
     """Every rank makes the same decisions, and applies them to the bodies that it holds."""
 
-    def __init__(self, domain: Domain, flow: StokesFlow, chemicals: Chemicals, ids: Ids) -> None:
+    def __init__(self, domain: Domain, flow: StokesFlow, chemicals: ParticleSpace | None, ids: Ids) -> None:
         assert domain.model.fluid and domain.model.seed is not None
         self._domain, self._flow, self._chemicals, self._ids = domain, flow, chemicals, ids
         self._seed, self._volume = domain.model.seed, domain.model.fluid.particle_volume
@@ -83,7 +83,8 @@ class Passage:
         parcels["id"], parcels["anchor"] = ids, places
         slots = admit(domain, parcels)
         hand_over(domain, places, ids)
-        self._chemicals.book("inflow", slots[domain.bodies.rows["owner"][slots] == domain.world.rank], 1)
+        if self._chemicals:
+            self._chemicals.book("inflow", slots[domain.bodies.rows["owner"][slots] == domain.world.rank], 1)
 
     def _fresh_particles(self, step: int) -> np.ndarray:
         """For each opening, the bytes of a parcel that lacks only its id and its place."""
@@ -106,12 +107,17 @@ class Passage:
         ids, groups = np.unique(samples["id"][passing], return_inverse=True)
         losses = np.bincount(groups, (samples["speed_out"] * areas)[passing] * INTERVAL)
         (held, slots), table = held_among(domain, ids), domain.bodies.table
-        resize(domain, table, slots, np.maximum(table["target_volume"][slots] - losses[held], 0))
+        parts = np.minimum(losses[held] / np.maximum(table["target_volume"][slots], 1e-9), 1)
+        resize(domain, table, slots, table["target_volume"][slots] * (1 - parts))
+        if self._chemicals:  # what is in a permeable cell leaves with it
+            is_own = table["owner"][slots] == domain.world.rank
+            self._chemicals.book("outflow", slots[is_own], -parts[is_own])
+            self._chemicals.loads[:, slots] -= parts * self._chemicals.loads[:, slots]
         send_off(domain, ids[held][table["target_volume"][slots] < self._volume / 2])
 
     def _book_ended(self, slots: np.ndarray) -> None:
         table = self._domain.bodies.table
-        if self._chemicals.ledgers and len(slots):
+        if self._chemicals and len(slots):
             slots = slots[(table["volume"][slots] == 0) & (table["owner"][slots] == self._domain.world.rank)]
             gave_way = table["leaving"][slots] < 0  # to a cell that entered in its place
             self._chemicals.book("inflow", slots[gave_way], -1)

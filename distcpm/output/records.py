@@ -91,4 +91,4 @@ class SavedState:
     labels: PlaneReader  # int32
     rows: Rows  # structured, with sub-array fields; the rows that this rank owns
     scalars: dict[str, Any]  # fit for JSON (with integers of any size); the same on every rank
-    fields: dict[str, PlaneReader] = field(default_factory=dict)  # float32 on the lattice, by name
+    fields: dict[str, tuple[type, PlaneReader]] = field(default_factory=dict)  # on the lattice, by name

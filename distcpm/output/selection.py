@@ -66,6 +66,16 @@ def is_fluid(frame: Frame, types: np.ndarray) -> np.ndarray:
     return types == frame.type_names.index("fluid")
 
 
+def admits(frame: Frame, types: np.ndarray, chemical: str) -> np.ndarray:
+    """Whether the chemical can be at sites of these types."""
+    model = frame.model
+    by_kind = [
+        model.diffusivity_in(name, chemical) is not None if name in model.types else name != "wall"
+        for name in frame.type_names
+    ]
+    return np.array(by_kind)[types]
+
+
 def blocks(shape: Sequence[int]) -> Iterator[tuple[int, tuple[slice, ...]]]:
     """The lattice in blocks of whole planes along its last axis, each with its first plane's number."""
     thickness = max(1, _SITES_AT_ONCE // prod(shape[:-1]))

@@ -107,7 +107,7 @@ class RunWriter:
         self._off_schedule -= dropped
 
     def write_checkpoint(self, state: SavedState) -> None:
-        fields = {layout.field_dataset(name): (np.float32, planes) for name, planes in state.fields.items()}
+        fields = {layout.field_dataset(name): field for name, field in state.fields.items()}
         lattices = {layout.LABELS: (np.int32, state.labels), **fields}
         shares = self._divide(state, lattices, {layout.ROWS: state.rows})
         notes = {"model": self._stored_model, "versions": _versions(), "scalars": state.scalars}

@@ -11,7 +11,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
 from distcpm.potts.bodies import core_of
 from distcpm.potts.columns import BODY
-from distcpm.potts.kinds import FLUID
+from distcpm.potts.kinds import FIRST_CELL, FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
 from distcpm.potts.spans import reaching, survey
@@ -29,6 +29,7 @@ from distcpm.potts.tally import (
 MEASURED = ("id", "volume", "surface", "offset", "anchor", "low", "high")
 _SHAPE = np.dtype([*((field, BODY[field]) for field in MEASURED), ("edge_links", "i4")])
 _PARCELS_AT_ONCE = 1 << 12
+_TERM_BITS = 30  # leaves a float64 room for the exact sum of 2 ** 23 terms
 
 
 def home_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
@@ -138,7 +139,7 @@ def sum_by_id(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray
     if world.size == 1:
         return values
     records = np.empty(
-        len(ids), [("id", "i4"), ("rank", "i4"), ("row", "i8"), ("value", "i8", values.shape[1])]
+        len(ids), [("id", "i8"), ("rank", "i4"), ("row", "i4"), ("value", "i8", values.shape[1])]
     )
     records["id"], records["rank"], records["row"], records["value"] = (
         ids,
@@ -153,3 +154,22 @@ def sum_by_id(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray
     at_home["value"] = sums[groups]
     answers = world.route(at_home, at_home["rank"])
     return answers["value"][np.argsort(answers["row"])]
+
+
+def sum_for_cells(domain: Domain, slots: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """By slot, for held cells: the sum of the rows of `terms` that any rank has for the cell. Collective.
+
+    Each is cut to 9 digits of its column's largest, so the order of the sum cannot matter.
+    """
+    rows = domain.bodies.rows
+    units = np.ldexp(1.0, np.frexp(domain.world.max(np.abs(terms).max(axis=0, initial=0)))[1] - _TERM_BITS)
+    parts = np.stack(
+        [
+            np.bincount(slots, np.rint(column / unit), len(rows))
+            for column, unit in zip(terms.T, units, strict=True)
+        ],
+        axis=1,
+    )
+    cells = np.flatnonzero((rows["id"] > 0) & (rows["kind"] >= FIRST_CELL))
+    parts[cells] = sum_by_id(domain, rows["id"][cells], parts[cells].astype(np.int64))
+    return parts * units

@@ -41,7 +41,7 @@ class Domain:
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
         self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
         self.rules = new_rules(model.potts, model.temperature, self.axes, self.kinds, self.lattice)
-        if model.openings and model.potts.connected:
+        if model.openings and model.particles and model.potts.connected:
             # Particles jostle at an inlet. No ring can open again, so rings that caught each other would jam
             # it.
             self.rules = self.rules._replace(ringless_word=FIRST_CELL << SLOT_BITS)
@@ -53,6 +53,8 @@ class Domain:
         self.link = new_link(world, [])
         self._gaps = self._gaps_to_ranks()
         self.interior = (start, stop)  # planes that no body known to a peer can reach
+        # The first kind that the flow goes round. A steady one carries no cell.
+        self.first_solid = self.kinds.first_frozen if model.particles else FIRST_CELL
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
 
     @property

@@ -81,7 +81,7 @@ class Canvas:
         self._bodies.set_data((255 * type_colours(frame)).round().astype(np.uint8)[types.T])
         fluid = is_fluid(frame, types)
         layers = {self._cells: ids * ~fluid}
-        if particles and frame.model.fluid:
+        if particles and frame.model.particles:
             layers[self._particles] = ids * fluid
         if self._outlined is None:  # decided once, so that an animation does not flicker
             inches = np.multiply(figure_of(self.ax).get_size_inches(), self.ax.get_position().size)

@@ -84,7 +84,7 @@ def _figures(run: Run, frame: Frame, plane: str | None, field: str | None) -> It
         if chemical is not None or model.types:
             name = f"profile{word}{where if narrowed else ''}"
             yield name, plot_profile(run, chemical, step=step, plane=narrowed)
-    if field is None and model.fluid:
+    if field is None and (model.particles or frame.has_flow):
         flow = mean_flow(run, step, plane)
         yield f"flow{where}", draw_flow(flow)
         yield f"flow_profile{where}", draw_flow_profile(flow)

@@ -13,7 +13,7 @@ from distcpm.errors import InputError
 from distcpm.keys.values import AXES
 from distcpm.model import Model
 from distcpm.output.frame import Frame
-from distcpm.output.selection import FrameLike, blocks, cell_kinds, history, is_fluid
+from distcpm.output.selection import FrameLike, admits, blocks, cell_kinds, history
 from distcpm.plots.labels import add_side_legend, set_title, shown
 from distcpm.plots.plane import Plane, choose_plane
 from distcpm.plots.slices import choose_chemical
@@ -39,7 +39,7 @@ def plot_profile(
     plane: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a chemical's mean in the fluid at a few steps; without chemicals, the share that each type fills.
+    """Draw a chemical's mean at a few steps; without chemicals, the share that each type fills.
 
     Args:
         source: A run, its folder, or a frame.
@@ -113,7 +113,7 @@ def _pieces(plane: Plane, along: int) -> Iterator[tuple[tuple[slice, ...], slice
 def _mean_concentration(frame: Frame, chemical: str, plane: Plane, along: int) -> np.ndarray:
     amounts, sites = np.zeros((2, frame.shape[along]))
     for region, place, across in _pieces(plane, along):
-        fluid = is_fluid(frame, frame.read("types", region))
+        fluid = admits(frame, frame.read("types", region), chemical)
         amounts[place] += frame.field(chemical, region).sum(across, where=fluid)
         sites[place] += fluid.sum(across)
     return amounts / np.where(sites > 0, sites, np.nan)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from distcpm.errors import InputError
 from distcpm.output.frame import Frame, require_chemical
-from distcpm.output.selection import FrameLike, frame_of, is_fluid
+from distcpm.output.selection import FrameLike, admits, frame_of
 from distcpm.plots.canvas import Canvas, slice_inches
 from distcpm.plots.labels import set_title, shown
 from distcpm.plots.plane import Plane, choose_plane
@@ -49,7 +49,7 @@ def plot_concentration(
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a chemical in the fluid, with a colour bar.
+    """Draw a chemical, with a colour bar.
 
     Args:
         source: A run, its folder, or a frame.
@@ -86,13 +86,13 @@ def choose_chemical(frame: Frame, field: str | None) -> str | None:
 
 
 def slice_title(frame: Frame, plane: Plane, chemical: str | None) -> str:
-    bodies = "Fluid particles" if frame.model.fluid and not frame.model.types else "Cells"
+    bodies = "Fluid particles" if frame.model.particles and not frame.model.types else "Cells"
     return f"{bodies if chemical is None else shown(chemical)} at step {frame.step}{plane.caption}"
 
 
 def concentration(frame: Frame, plane: Plane, chemical: str, types: np.ndarray) -> np.ndarray:
-    """NaN outside the fluid."""
-    return np.where(is_fluid(frame, types), plane.field(frame, chemical), np.nan)
+    """NaN where the chemical cannot be."""
+    return np.where(admits(frame, types, chemical), plane.field(frame, chemical), np.nan)
 
 
 def span(values: np.ndarray) -> tuple[float, float]:

@@ -42,7 +42,7 @@ def plot_summary(
     charts: list[Panel] = []
     if chemical is not None or model.types:
         charts.append(partial(plot_profile, run, chemical, step=step, plane=affordable_plane(model, plane)))
-    if model.fluid:
+    if model.particles or last.has_flow:
         flow = mean_flow(run, step, plane)
         slices.append(partial(draw_flow, flow))
         charts.append(partial(draw_flow_profile, flow))

@@ -52,6 +52,8 @@ def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlo
         solids = [number for number, name in enumerate(last.type_names) if _is_solid(model, name)]
         is_solid = np.isin(cut.read(last, "types"), solids)[..., None]
         return MeanFlow(cut, [last], np.where(is_solid, np.nan, cut.flow(flow, "velocity")), 0.0, flow)
+    if not model.particles:
+        last.require_flow()
     affordable = int(_MOST_ROWS * model.fluid.particle_volume / prod(last.shape))
     frames = history(source, step, min(_MOST_FRAMES, max(_FEWEST_FRAMES, affordable)), skip=0.5)
     mean = _from_displacements(frames, cut, width) or _from_velocities(frames, cut)
@@ -59,7 +61,7 @@ def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlo
 
 
 def _is_solid(model: Model, name: str) -> bool:
-    return name == "wall" or (name in model.types and model.types[name].frozen)
+    return name == "wall" or (name in model.types and (model.types[name].frozen or not model.particles))
 
 
 class _Mean:

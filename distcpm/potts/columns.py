@@ -49,7 +49,7 @@ class Column:
     fluid_key: str | None = None  # a key of [fluid], for a particle
 
     daughters_get: float = 1  # times the parent's value
-    amount: bool = False  # a retiring particle's neighbours take it over, with its sites
+    amount: bool = False  # its successors share it: daughters, or a retiring particle's neighbours
     size_power: Callable[[int], float] | None = None  # by dimension: it scales as this power of target_volume
     stops_when_frozen: bool = False
     counted: bool = False  # an integer that a term's `count_site` adds up over the body's sites

@@ -20,6 +20,8 @@ def resolve(model: Model) -> Model:
         if fluid.lambda_viscosity is None:
             automatic["viscosity"] = VISCOSITY
         changes["contact"] = _contacts_in_fluid(model, automatic.pop("contact"))
+        if not model.particles:
+            automatic = {"viscosity": VISCOSITY}
         changes["fluid"] = fluid.model_copy(
             update={key: value for key, value in automatic.items() if getattr(fluid, key) is None}
         )
@@ -44,8 +46,14 @@ def _contacts_in_fluid(model: Model, between_particles: float) -> dict[str, dict
             return given
         return contacts.setdefault(first, {}).setdefault(second, default)
 
-    filled("fluid", "fluid", between_particles)
-    wetting = {name: filled("fluid", name, _CELL_TENSION * between_particles) for name in model.types}
+    def wetted(name: str) -> float:
+        """A steady fluid is the medium, and may be called so."""
+        as_medium = None if model.particles else model.contact_energy("medium", name)
+        return filled("fluid", name, _CELL_TENSION * between_particles if as_medium is None else as_medium)
+
+    if model.particles:
+        filled("fluid", "fluid", between_particles)
+    wetting = {name: wetted(name) for name in model.types}
     for first, second in combinations_with_replacement(model.types, 2):
         filled(first, second, (wetting[first] + wetting[second]) / 2)
     return contacts

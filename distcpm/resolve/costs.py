@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 
+from distcpm.chemistry.transport import LONGEST_SUBSTEP, MOST_AMONG_PARTICLES, MOST_ON_SITES
 from distcpm.errors import InputError
 from distcpm.fluid.defaults import particle_width
 from distcpm.model import Model
 from distcpm.model.schema.regions import CellGrid
 from distcpm.potts.layers import plan_layers
 
-MOST_SUBSTEPS = 10_000
 MOST_BODIES_PER_RANK = 15_000_000
 _INTERPRETER_BYTES = 250e6
 _BYTES_PER_SITE, _BYTES_PER_PARTICLE, _BYTES_PER_CELL, _BYTES_PER_CONCENTRATION = 5, 1000, 800, 48
+_BYTES_PER_FIELD, _BYTES_PER_SOLVED_FIELD = 50, 170  # of a site, for a chemical without particles
 _BYTES_PER_NODE = 400  # of the flow's grid
 # The most open particle's summed conductance, over width ** (dim - 2), with a margin for staying positive.
 _OPENNESS = {"conservative": {2: 6.0, 3: 9.0}, "paper": {2: 9.0, 3: 22.0}}
@@ -35,18 +36,20 @@ class Estimate:
 def estimate(model: Model, ranks: int) -> Estimate:
     """An upper estimate: it takes the whole lattice to be filled."""
     layers, shape = plan_layers(model.axes, model.potts), model.lattice.shape
-    length, width = shape[model.slab_axis], particle_width(model) if model.fluid else 0.0
+    length, width = shape[model.slab_axis], particle_width(model) if model.particles else 0.0
     thickness = int(np.diff(layers.slabs(ranks)).max())
     plane = math.prod(n + 2 * layers.halo for n in shape) / (length + 2 * layers.halo)
     shared_planes = 2 * (layers.halo + layers.span_margin) + width
     reached = math.prod(shape) / length * min(length, thickness + shared_planes)
-    particles = reached / model.fluid.particle_volume if model.fluid else 0.0
+    particles = reached / model.particles.particle_volume if model.particles else 0.0
     cells = max(
         (reached / entry.edge**model.dim for entry in model.cells if isinstance(entry, CellGrid)), default=0
     )
     spacing = model.fluid and model.fluid.viscosity and model.fluid.grid_spacing
+    substeps = {name: _substeps(model, name) for name in model.chemicals}
+    on_sites = sum(_BYTES_PER_FIELD if count else _BYTES_PER_SOLVED_FIELD for count in substeps.values())
     per_rank = (
-        _BYTES_PER_SITE * plane * (thickness + 2 * layers.halo)
+        (_BYTES_PER_SITE + on_sites * (not model.particles)) * plane * (thickness + 2 * layers.halo)
         + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
         + cells * _BYTES_PER_CELL
         + (reached / spacing**model.dim * _BYTES_PER_NODE if spacing else 0)
@@ -58,13 +61,22 @@ def estimate(model: Model, ranks: int) -> Estimate:
         usable_ranks=layers.count,
         layers=layers.count,
         rounds=layers.rounds,
-        substeps={
-            name: math.ceil(
-                min(chemical.diffusivity * _OPENNESS[chemical.exchange][model.dim] / width**2, 1e18)
-            )
-            for name, chemical in model.chemicals.items()
-        },
+        substeps=substeps,
     )
+
+
+def _substeps(model: Model, name: str) -> int:
+    """About how many an MCS takes; 0 if it is solved implicitly."""
+    chemical = model.chemicals[name]
+    fastest = max([chemical.diffusivity, *(model.diffusivity_in(each, name) or 0 for each in model.types)])
+    if model.particles:
+        count, most = (
+            fastest * _OPENNESS[chemical.exchange][model.dim] / particle_width(model) ** 2,
+            MOST_AMONG_PARTICLES,
+        )
+    else:
+        count, most = fastest / LONGEST_SUBSTEP[model.dim], MOST_ON_SITES
+    return 0 if count > most else max(math.ceil(count), 1)
 
 
 def require_feasible(model: Model, ranks_on_this_node: int, ranks: int) -> None:
@@ -83,10 +95,3 @@ def require_feasible(model: Model, ranks_on_this_node: int, ranks: int) -> None:
             f"lattice.shape = {shape}: a rank would hold about {needs.bodies_per_rank:,} cells and "
             f"particles, and the limit is {MOST_BODIES_PER_RANK:,}. {remedy}"
         )
-    for name, substeps in needs.substeps.items():
-        if substeps > MOST_SUBSTEPS:
-            raise InputError(
-                f"chemicals.{name}.diffusivity = {model.chemicals[name].diffusivity:g}: needs about "
-                f"{substeps:,} sub-steps in every MCS, and the limit is {MOST_SUBSTEPS:,}. Diffusivity is in "
-                "sites² per MCS: let an MCS stand for less time, or use larger particles."
-            )

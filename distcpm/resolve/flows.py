@@ -11,16 +11,19 @@ from distcpm.fluid.health import NOT_CONVERGED
 from distcpm.fluid.stretching import MOST_STRESS
 from distcpm.model import Fluid, Model
 from distcpm.model.schedule import Schedule
-from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST
+from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST, OR_STEADY
 
 _FEWEST_ACROSS = 2.5  # particles or grid spacings, whichever are wider
 _LEAST_PULLED_RADIUS = 1.5  # grid spacings
+_HIGHEST_PECLET = 20  # peak speed x one site / diffusivity
 _STRESS_PER_SHEAR = 2.5  # in a round cell, over viscosity x shear rate
 
 
 def advice_on_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list[str]:
     """For a resolved model with a viscosity."""
     assert model.fluid
+    if not model.particles:
+        return [*_on_steady_flow(model, flow), *_on_gaps(model, model.fluid, flow)]
     return [
         *_on_speeds(model, model.fluid, flow),
         *_on_gaps(model, model.fluid, flow),
@@ -37,6 +40,7 @@ def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list
             f"Flow, without mobile cells: peak speed {flow.peak_speed:.3g} sites per MCS, "
             f"shear rate up to {flow.shear_rate:.2g} per MCS"
         )
+    radii = radii if model.particles else {}
     for name, radius in radii.items():
         lines.append(
             f"Cells of type {name!r} are carried and pulled at viscosity {viscosity:g}. They round up, stick "
@@ -63,14 +67,27 @@ def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
         yield (
             f"The openings ask for a peak speed of about {flow.peak_speed:.3g} sites per MCS. Above "
             f"{FASTEST} particles lag and are shredded. Scale their flow by "
-            f"{ADVISED_SPEED / flow.peak_speed:.2g} or less, by letting an MCS stand for less time."
+            f"{ADVISED_SPEED / flow.peak_speed:.2g} or less, by letting an MCS stand for less time. "
+            + OR_STEADY
         )
     elif force and flow.peak_speed > FASTEST:
         yield (
             f"fluid.force and fluid.viscosity ask for a peak speed of about {flow.peak_speed:.3g} sites "
             f"per MCS. Above {FASTEST} particles lag and are shredded. Lower fluid.force to "
-            f"{force * ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity."
+            f"{force * ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity. {OR_STEADY}"
         )
+
+
+def _on_steady_flow(model: Model, flow: Forecast) -> Iterator[str]:
+    if not flow.converged:
+        yield NOT_CONVERGED
+    for name, chemical in model.chemicals.items():
+        if flow.peak_speed > _HIGHEST_PECLET * chemical.diffusivity:
+            yield (
+                f"chemicals.{name}.diffusivity = {chemical.diffusivity:g} is small for a steady flow of up "
+                f"to {flow.peak_speed:.3g} sites per MCS. Fronts, and streams that cross the lattice's axes, "
+                "spread as if D were half the speed. Use smaller sites, or, in a slow flow, particles."
+            )
 
 
 def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
@@ -85,9 +102,13 @@ def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
             "pressure bears all of it. A path needs a periodic axis, openings in the walls that meet across "
             f"its ends, and a width of {flow.resolution:.0f} sites or more."
         )
-    coarsest = max(particle_width(model), fluid.grid_spacing or 0)
+    coarsest = max(particle_width(model) * bool(model.particles), fluid.grid_spacing or 0)
     if flow.gap < (narrowest := _FEWEST_ACROSS * coarsest):
-        key = "fluid.particle_volume" if coarsest == particle_width(model) else "fluid.grid_spacing"
+        key = (
+            "fluid.particle_volume"
+            if model.particles and coarsest == particle_width(model)
+            else "fluid.grid_spacing"
+        )
         yield (
             f"The flow passes a gap of about {flow.gap:.0f} sites near {list(flow.gap_at)}. In one under "
             f"{narrowest:.0f} sites its speed may be off by over 5%. Lower {key}, or widen the gap."

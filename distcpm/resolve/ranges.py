@@ -10,6 +10,7 @@ from distcpm.resolve.sizes import on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
 FASTEST, ADVISED_SPEED = 0.135, 0.1  # sites per MCS
+OR_STEADY = 'If the flow need not carry cells, fluid.method = "steady" allows any speed.'
 
 
 def advice(model: Model) -> list[str]:
@@ -17,7 +18,8 @@ def advice(model: Model) -> list[str]:
     found = [*on_pushed_cells(model), *on_bonds(model)]
     if not model.fluid:
         return found
-    found += _on_particles(model, model.fluid)
+    if model.particles:
+        found += _on_particles(model, model.fluid)
     if model.fluid.viscosity:
         found += _on_driving(model, model.fluid)
     return found
@@ -37,12 +39,12 @@ def _on_particles(model: Model, fluid: Fluid) -> Iterator[str]:
 def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
     sliding = [*model.lattice.edge_velocity.values(), *(wall.velocity for wall in model.walls)]
     fastest = max((float(np.linalg.norm(velocity)) for velocity in sliding), default=0.0)
-    if fastest > FASTEST:
+    if fastest > FASTEST and model.particles:
         yield (
             f"A wall or edge slides at {fastest:.3g} sites per MCS, faster than particles can follow. "
-            f"Lower its velocity to {ADVISED_SPEED} or less."
+            f"Lower its velocity to {ADVISED_SPEED} or less. {OR_STEADY}"
         )
-    if model.temperature == 0 and (fastest or any(fluid.force)):
+    if model.temperature == 0 and model.particles and (fastest or any(fluid.force)):
         yield "temperature = 0: slow flows may stick to the lattice. Use any temperature above 0."
     held = model.walls or not all(model.lattice.periodic) or any(cell.frozen for cell in model.types.values())
     if any(fluid.force) and not held:

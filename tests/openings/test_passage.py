@@ -147,7 +147,7 @@ DAM = {"shape": "box", "min": [28, 0], "max": [32, 30]}
         (channel({"edge": "x_min"}), "needs one of"),
         (channel(INLET | {"edge": "left"}), "unknown edge"),
         (channel(INLET, OUTLET) | {"lattice": {"shape": [60, 30], "periodic": True}}, "periodic"),
-        (channel(INLET | {"concentration": {"die": 1}}, OUTLET), 'unknown chemical'),
+        (channel(INLET | {"concentration": {"die": 1}}, OUTLET), "unknown chemical"),
         (channel(INLET | {"concentration": {"dye": "1 - t / 10"}}, OUTLET), "is -0.05 at t = 10.5"),
         (channel(INLET | {"flow_rate": "tim"}, OUTLET), 'Did you mean "time"'),
         (channel(INLET | {"cells": {"a": 0.01}}, OUTLET, types={"a": {}}), "target_volume"),

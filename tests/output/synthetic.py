@@ -45,7 +45,10 @@ class Truth:
             "position": random.random((count, len(shape))),
         }
         self.concentrations = {name: random.random(count) for name in chemicals}
-        self.ledger = {name: {"total": self.step / 3, "initial": random.random(), "inflow": 2.0, "outflow": -1.0} for name in chemicals}
+        self.ledger = {
+            name: {"total": self.step / 3, "initial": random.random(), "inflow": 2.0, "outflow": -1.0}
+            for name in chemicals
+        }
         self.observations = {"mean/x": [(step, step / 7) for step in range(self.step + 1)]}
         self.rows = np.zeros(count, ROW)
         self.rows["id"], self.rows["alive"] = self.columns["id"], random.random(count) < 0.5

@@ -107,7 +107,7 @@ def test_a_grid_that_is_shared_out_gives_the_bits_of_one_rank_across_a_checkpoin
     monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 30)
     model, folder = {**model, "potts": {"rounds": 2}}, world().broadcast(tmp_path)
     shared = simulate(model)
-    assert shared._stepper.stokes.field.mesh.shared
+    assert shared._stepper.solved.field.mesh.shared
     shared.run(folder, steps=7)
     resumed = distcpm.Simulation.resume(folder)
     resumed.advance(15)

@@ -17,8 +17,8 @@ _SAMPLES_PER_AXIS = 16
 
 def check_room(layout: Layout) -> None:
     model = layout.model
-    if model.fluid is not None:
-        needed = model.fluid.particle_volume
+    if model.particles:
+        needed = model.particles.particle_volume
         free = _count_if_below(needed, layout.everywhere(), lambda block: layout.paint_block(block) == 0)
         if free is not None:
             raise InputError(
@@ -32,6 +32,8 @@ def check_room(layout: Layout) -> None:
     ):
         raise InputError("walls: they fill the whole lattice. Shrink them, or check `invert`.")
     for name, chemical in model.chemicals.items():
+        if chemical.initial_file:
+            open_image(chemical.initial_file, model.lattice.shape, whole=False)
         for number, source in enumerate(chemical.sources):
             try:
                 _check_source(source, layout)

@@ -58,14 +58,17 @@ class RunLengthImage:
 Image = MappedImage | RunLengthImage
 
 
-def open_image(file: str, shape: tuple[int, ...]) -> Image:
-    """The image, indexed [x, y(, z)]. Raises InputError unless it has the lattice's shape."""
+def open_image(file: str, shape: tuple[int, ...], whole: bool = True) -> Image:
+    """The image, indexed [x, y(, z)], of `whole` numbers or of any.
+
+    Raises InputError unless it has the lattice's shape.
+    """
     path = Path(file)
     if path.suffix.lower() not in IMAGE_SUFFIXES:
         raise InputError(
             f"{path}: an image must end in {', '.join(IMAGE_SUFFIXES)}. Convert it to one of these."
         )
-    return _open_version(path, shape, file_version(path))
+    return _open_version(path, shape, file_version(path), whole)
 
 
 def stored_types(file: str) -> dict[int, str]:
@@ -85,7 +88,7 @@ def stored_types(file: str) -> dict[int, str]:
 
 # Cached, because a held source asks at every step.
 @lru_cache(maxsize=16)
-def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> Image:
+def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...], whole: bool) -> Image:
     try:
         image = _open_npy(path, shape) if path.suffix.lower() == ".npy" else _open_tiff(path, shape)
     except InputError:
@@ -97,8 +100,10 @@ def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) 
         ) from None
     pixel = image.at([np.zeros(1, int)] * len(shape))
     if pixel.dtype.kind not in "buif":
-        raise InputError(f"{path}: holds values of type {pixel.dtype}. Save it as whole numbers.")
-    if pixel.dtype.kind == "f":
+        raise InputError(
+            f"{path}: holds values of type {pixel.dtype}. Save it as {'whole' if whole else 'real'} numbers."
+        )
+    if pixel.dtype.kind == "f" and whole:
         values = image.values
         if len(odd := values[~np.isfinite(values) | (values != np.floor(values))]):
             raise InputError(

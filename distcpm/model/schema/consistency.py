@@ -26,7 +26,7 @@ def _check_types(model: Contents) -> None:
     for name, cell_type in model.types.items():
         if built_in_type(name):
             raise Problem(("types", name), "this type is built in; remove the table, or choose another name.")
-        for key in ("secretion", "uptake", "chemotaxis"):
+        for key in ("secretion", "uptake", "chemotaxis", "diffusivity", "reaction"):
             for chemical, value in getattr(cell_type, key).items():
                 if chemical not in model.chemicals:
                     complaint = undeclared("chemical", chemical, model.chemicals)
@@ -55,11 +55,6 @@ def _check_cells(model: Contents) -> None:
 
 def _check_chemicals(model: Contents) -> None:
     for name, chemical in model.chemicals.items():
-        if model.fluid is None:
-            raise Problem(
-                ("chemicals", name),
-                "chemicals need fluid to carry them. Add a [fluid] table; it may be empty.",
-            )
         if name in CELL_COLUMNS:
             complaint = (
                 f"the table of cells has a column of this name ({', '.join(CELL_COLUMNS)}); choose another."
@@ -69,11 +64,35 @@ def _check_chemicals(model: Contents) -> None:
             raise Problem(
                 ("parameters", name), "a chemical has this name too; rename one.", model.parameters[name]
             )
-        if chemical.reaction is not None:
-            try:
-                parse(chemical.reaction, [*model.chemicals, *model.parameters])
-            except InputError as error:
-                raise Problem(("chemicals", name, "reaction"), str(error), chemical.reaction) from None
+        reactions: dict[Key, float | str] = {
+            ("chemicals", name, "reaction"): 0.0 if chemical.reaction is None else chemical.reaction
+        }
+        reactions |= {
+            ("types", each, "reaction", name): cell.reaction.get(name, 0.0)
+            for each, cell in model.types.items()
+        }
+        for key, reaction in reactions.items():
+            check_formula(key, reaction, [*model.chemicals, *model.parameters], "a chemical")
+        places = [*AXES[: model.dim], *["image"] * bool(chemical.initial_file), *model.parameters]
+        check_formula(("chemicals", name, "initial"), chemical.initial, places, "a coordinate")
+        rule = "beyond" if model.particles else "particle"
+        if chemical.boundary_rule == rule or (chemical.exchange == "paper" and not model.particles):
+            given = "boundary_rule" if chemical.boundary_rule == rule else "exchange"
+            where = (
+                "on sites, and here they are in particles"
+                if model.particles
+                else "in particles, and here they are on sites"
+            )
+            raise Problem(
+                ("chemicals", name, given), f"is for chemicals {where}. Remove it.", getattr(chemical, given)
+            )
+
+
+def check_formula(key: Key, formula: float | str, names: list[str], sort: str) -> None:
+    try:
+        parse(formula, names, sort)
+    except InputError as error:
+        raise Problem(key, str(error), formula) from None
 
 
 def _check_openings(model: Contents) -> None:
@@ -100,14 +119,14 @@ def _check_openings(model: Contents) -> None:
         for name, value in opening.cells.items():
             if name not in model.types:
                 raise Problem((*here, "cells", name), undeclared("type", name, model.types), value)
+            if not model.particles:
+                complaint = 'cells cannot enter a "steady" fluid, which does not carry them.'
+                raise Problem((*here, "cells", name), complaint, value)
             if model.types[name].frozen or not model.types[name].target_volume:
                 complaint = "cells that enter need a type with a target_volume, and cannot be frozen."
                 raise Problem((*here, "cells", name), complaint, value)
         for key, formula in opening.formulas().items():
-            try:
-                parse(formula, [*TIME_NAMES, *model.parameters], "the time, t,")
-            except InputError as error:
-                raise Problem((*here, *key), str(error), formula) from None
+            check_formula((*here, *key), formula, [*TIME_NAMES, *model.parameters], "the time, t,")
 
 
 def _is_whole_pressure(model: Contents, opening: Opening) -> bool:
@@ -143,8 +162,8 @@ def _check_periods(model: Contents) -> None:
     order = max(model.potts.copy_order, model.potts.contact_order, model.potts.surface_order)
     reach = 2 if order > model.dim else 1
     shortest, reason, remedy = 2 * reach + 1, f"neighbours of order {order}", ""
-    if model.fluid is not None:
-        volume = model.fluid.particle_volume
+    if model.particles:
+        volume = model.particles.particle_volume
         # In whole numbers, because 27 ** (1 / 3) need not be exactly 3.
         for_particles = next(
             n for n in range(1000) if n**model.dim >= _DIAMETERS_PER_PERIOD**model.dim * volume

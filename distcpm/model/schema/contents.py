@@ -6,10 +6,11 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, plain
 from distcpm.model.schema.bonds import Bond
+from distcpm.model.schema.chemicals import Chemical
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Cells, Wall
-from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Chemical, Fluid, Output, fit_each
+from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Fluid, Output, fit_each
 from distcpm.potts.axes import Axes
 from distcpm.potts.settings import Potts
 
@@ -37,12 +38,23 @@ class Contents(Table):
     bonds: Annotated[list[Bond], ONE_OR_MANY] = Field(
         default=[], description="Springs between cells, or from cells to walls."
     )
-    chemicals: dict[Name, Chemical] = Field(default={}, description="What the fluid carries.")
+    chemicals: dict[Name, Chemical] = Field(default={}, description="What diffuses, reacts and is carried.")
     output: Output = Field(default_factory=Output, description="How often to write.")
 
     @property
     def dim(self) -> int:
         return self.lattice.dim
+
+    @property
+    def particles(self) -> Fluid | None:
+        """The fluid, if it is made of particles."""
+        return self.fluid if self.fluid and self.fluid.method == "particles" else None
+
+    def diffusivity_in(self, cell_type: str, chemical: str) -> float | None:
+        """None if the chemical cannot enter such cells."""
+        cell = self.types[cell_type]
+        usual = self.chemicals[chemical].diffusivity if chemical in cell.reaction or not self.fluid else None
+        return cell.diffusivity.get(chemical, usual)
 
     @property
     def slab_axis(self) -> int:

@@ -39,7 +39,10 @@ class CellKeys(Shape):
 
 
 class SourceKeys(Shape):
-    concentration: NonNegative = Field(description="The value that the particles are set to.")
+    concentration: NonNegative | None = Field(default=None, description="The value that it sets.")
+    rate: NonNegative | None = Field(
+        default=None, description="Instead: the amount that it releases in each MCS from `start` to `stop`."
+    )
     start: Step = Field(default=0, description="The step whose frame first shows the source.")
     stop: Step | None = Field(default=None, description="The last step at which it acts. Default: none.")
     hold: StrictBool = Field(default=False, description="Act at every step from `start` on, not once.")
@@ -52,6 +55,10 @@ class SourceKeys(Shape):
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
+        if (self.concentration is None) == (self.rate is None):
+            raise Problem(("concentration",), "a source needs either this, or a rate.", self.concentration)
+        if self.rate is not None and self.every is not None:
+            raise Problem(("every",), "a source with a rate acts at every step; remove `every`.", self.every)
         if self.stop is not None and self.stop < self.start:
             raise Problem(
                 ("stop",), f"must be at least start ({self.start}), or the source never acts.", self.stop

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import (
     LONGEST_AXIS,
+    Formula,
+    Fraction,
     Interval,
     Name,
     NonNegative,
@@ -19,9 +21,7 @@ from distcpm.keys.values import (
     sized,
 )
 from distcpm.model.schema.lattice import Lattice
-from distcpm.model.schema.regions import Source
 
-_Fraction = Annotated[Number, Field(ge=0, le=1)]
 # [walls] for [[walls]] is an easy slip, and has only one meaning.
 ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
 _FluidTermKeys: Any = keys_of("fluid")
@@ -53,6 +53,10 @@ def _with_vectors(table: Any, lattice: Lattice) -> Any:
 
 
 class Fluid(_FluidTermKeys):
+    method: Literal["particles", "steady"] = Field(
+        default="particles",
+        description='"particles" carry cells and chemicals. A "steady" flow carries chemicals alone.',
+    )
     particle_volume: Annotated[Number, Field(ge=4, le=4096)] = Field(
         default=64.0, description="Sites in a particle: 8 to 4096 (2D: from 4)."
     )
@@ -76,6 +80,9 @@ class Fluid(_FluidTermKeys):
         if self.viscosity is not None and self.lambda_viscosity is not None:
             complaint = f"excludes viscosity (= {self.viscosity:g}); remove one of the two."
             raise Problem(("lambda_viscosity",), complaint, self.lambda_viscosity)
+        if self.method == "steady" and self.lambda_viscosity is not None:
+            complaint = 'acts between particles, and method = "steady" has none. Give viscosity instead.'
+            raise Problem(("lambda_viscosity",), complaint, self.lambda_viscosity)
         return self
 
     def fitted(self, lattice: Lattice) -> Self:
@@ -95,45 +102,22 @@ class CellType(_TypeTermKeys):
     chemotaxis: dict[Name, Number] = Field(
         default={}, description="Chemical to the force per site per unit gradient. Negative repels."
     )
+    diffusivity: dict[Name, NonNegative] = Field(
+        default={},
+        description="Chemical to D inside these cells. Default: its own, but in a fluid none enters.",
+    )
+    reaction: dict[Name, Formula] = Field(
+        default={}, description="Chemical to dC/dt inside these cells, in place of its own `reaction`."
+    )
     growth_rate: NonNegative = Field(default=0.0, description="Sites added to the target volume per MCS.")
     max_volume: Positive | None = Field(default=None, description="Growth stops at this target volume.")
     division_volume: Annotated[Number, Field(ge=2)] | None = Field(
         default=None, description="A cell divides at this volume. Default: never."
     )
-    death_rate: _Fraction = Field(default=0.0, description="A cell's probability of dying in one MCS.")
+    death_rate: Fraction = Field(default=0.0, description="A cell's probability of dying in one MCS.")
 
     def fitted(self, lattice: Lattice) -> Self:
         return _with_vectors(self, lattice)
-
-
-class Chemical(Table):
-    diffusivity: NonNegative = Field(description="D, in sites² per MCS.")
-    decay: NonNegative = Field(default=0.0, description="The rate of first-order decay, per MCS.")
-    initial: NonNegative = Field(default=0.0, description="The concentration at step 0.")
-    initial_noise: _Fraction = Field(
-        default=0.0, description="Each particle starts at `initial` × (1 + u), with u uniform within ± this."
-    )
-    boundary: dict[str, NonNegative] = Field(
-        default={},
-        description="Closed edge (`x_min` to `z_max`) or `walls` to a held value; 0 absorbs. Others reflect.",
-    )
-    exchange: Literal["conservative", "paper"] = Field(
-        default="conservative", description='The rule of diffusion: "conservative", or the "paper" one.'
-    )
-    boundary_rule: Literal["face", "particle"] = Field(
-        default="face",
-        description='Hold values at the boundary\'s "face", or in each touching "particle", as in the paper.',
-    )
-    reaction: StrictStr | None = Field(default=None, description="An expression for dC/dt.")
-    sources: Annotated[list[Source], ONE_OR_MANY] = Field(
-        default=[], description="Regions in which the concentration is set."
-    )
-
-    def fitted(self, lattice: Lattice) -> Self:
-        for edge in self.boundary:
-            lattice.require_closed_edge("boundary", edge, ("walls",))
-        sources = fit_each(enumerate(self.sources), lattice, "sources")
-        return self.model_copy(update={"sources": list(sources.values())})
 
 
 class Output(Table):

@@ -58,7 +58,7 @@ def _writers(frame: Frame, run: Run | None, formats: Sequence[str]) -> dict[str,
         writers[f"cells_{when}.piff"] = partial(piff.write_piff, frame, piff.type_words(frame))
     if "tiff" in formats:
         writers[f"cells_{when}.tif"] = partial(tiff.write_cells, frame)
-        if frame.model.fluid:
+        if frame.model.particles:
             writers[f"particles_{when}.tif"] = partial(tiff.write_particles, frame)
         for chemical in frame.chemicals:
             name = f"concentration_{file_word(chemical, frame.chemicals)}_{when}.tif"

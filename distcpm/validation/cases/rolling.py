@@ -50,7 +50,7 @@ def experiments(quick: bool) -> dict[str, Experiment]:
 
 
 def _pulled(exponent: float) -> dict[str, Any]:
-    """A row of cells, each held by one bond and pulled straight off the wall, so that it cannot bind again."""
+    """A row of cells, each held by one bond and pulled out of reach of the wall."""
     bond = {"between": ["leukocyte", "wall"], "on_rate": 1, "stiffness": 150, "reach": 4, "max_per_cell": 1}
     return {
         "steps": 2300,

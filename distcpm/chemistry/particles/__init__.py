@@ -1,0 +1,1 @@
+"""Chemicals in fluid particles, and in the cells that they can enter."""

@@ -1,0 +1,1 @@
+"""Chemicals on the lattice's sites, in a model without particles."""

@@ -1,0 +1,78 @@
+"""This rank's sites as the nodes of a mesh, and the kind of body at each."""
+
+import math
+
+import numpy as np
+
+from distcpm.chemistry.compartments import Compartments
+from distcpm.chemistry.ledger import exact_sum
+from distcpm.chemistry.sites.stencils import sum_planes
+from distcpm.grid.mesh import Mesh
+from distcpm.parallel.components import lowest_connected
+from distcpm.parallel.domain import Domain
+from distcpm.potts.lattice import padded
+
+
+class Slab:
+    def __init__(self, domain: Domain) -> None:
+        axes, self.domain = domain.axes, domain
+        self.mesh = mesh = Mesh(domain.world, axes.size, axes.periodic, axes.dim, domain.slabs, shared=True)
+        self.size, self.is_own = math.prod(mesh.shape), mesh.own_nodes()
+        self.closed = np.repeat(np.logical_not(axes.periodic)[:, None], 2, axis=1)
+        self.closed[0] &= mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0]
+        self.kinds, self.version = (
+            np.zeros(0, np.uint8),
+            0,
+        )  # the version counts changes of the kinds, on any rank
+        self._lanes, self._sums = np.zeros((3, mesh.shape[2])), np.zeros(mesh.stop - mesh.start)
+        self._steps = np.array([mesh.shape[1] * mesh.shape[2], mesh.shape[2], 1])
+
+    def words(self) -> np.ndarray:
+        """A view of the lattice, laid out like the mesh's blocks."""
+        lattice = self.domain.lattice
+        if lattice.start == lattice.stop:
+            return np.full(self.mesh.shape, self.domain.kinds.outside << 24, np.uint32)
+        return padded(lattice)[
+            tuple(slice(halo - 1, 1 - halo) if halo > 1 else slice(None) for halo in lattice.halo)
+        ]
+
+    def look(self) -> None:
+        """Take in the lattice as it is now. Collective."""
+        kinds = np.empty(self.mesh.shape, np.uint8)
+        np.right_shift(self.words(), 24, out=kinds, casting="unsafe")
+        if self.domain.world.max(not np.array_equal(kinds.ravel(), self.kinds))[0]:
+            self.kinds, self.version = kinds.ravel(), self.version + 1
+
+    def nodes_at(self, places: np.ndarray) -> np.ndarray:
+        """Of own sites, in the engine's axes."""
+        return np.add(places, (1 - self.mesh.start, self.mesh.dim == 3, 1)) @ self._steps
+
+    def total(self, values: np.ndarray, nodes: np.ndarray | None = None) -> int:
+        """In the ledger's units. It sums plane by plane, so in one order on any number of ranks."""
+        if nodes is not None:
+            return exact_sum(np.bincount(nodes // self._steps[0], values)) if len(nodes) else 0
+        sum_planes(values, self.mesh.box, self._lanes, self._sums)
+        return exact_sum(self._sums)
+
+    def extremes(self, values: np.ndarray) -> tuple[float, float]:
+        return sum_planes(values, self.mesh.box, self._lanes, self._sums)
+
+    def compartments(self, is_open: np.ndarray) -> Compartments:
+        """Of the marked nodes, joined by faces. The others have one of their own. Collective."""
+        from scipy import ndimage  # slow to import, and most runs can spare it
+
+        mesh = self.mesh
+        labels, count = ndimage.label(is_open.reshape(mesh.shape))
+        # A site on the rim of the slab may be in the halo too, or in another rank's.
+        is_inner = np.zeros(mesh.shape, bool)
+        is_inner[tuple(slice(2, -2) if axis in mesh.axes else slice(None) for axis in range(3))] = True
+        rim, labels = np.flatnonzero(is_open & ~is_inner.ravel()), labels.ravel()
+        firsts = np.zeros(count + 1, np.int64)
+        firsts[labels[self.is_own & is_open]] = np.flatnonzero(self.is_own & is_open)
+        keys = 1 + np.ravel_multi_index(tuple(mesh.cells_of(np.append(firsts, rim)).T), mesh.size, "wrap")
+        keys[: count + 1][firsts == 0] = np.iinfo(np.int64).max
+        links, shared = np.stack([labels[rim], count + 1 + np.arange(len(rim))]), np.arange(len(keys)) > count
+        lowest = lowest_connected(self.domain.world, keys, links, shared)[: count + 1]
+        lowest[0] = 0
+        names, numbers = np.unique(lowest, return_inverse=True)
+        return Compartments(self.domain, numbers[labels], names)

@@ -1,0 +1,112 @@
+"""The lattice's sites, as the nodes that chemicals live in. See chemistry/transport.py."""
+
+import numpy as np
+
+from distcpm.chemistry.ledger import Ledger
+from distcpm.chemistry.membranes import Membranes
+from distcpm.chemistry.permeability import diffusivities
+from distcpm.chemistry.sites.currents import Currents
+from distcpm.chemistry.sites.displacement import make_way
+from distcpm.chemistry.sites.faces import SiteFaces
+from distcpm.chemistry.sites.slab import Slab
+from distcpm.chemistry.sites.transport import SiteTransport
+from distcpm.chemistry.transport import MOST_ON_SITES, Exchange, Exchanges, Held
+from distcpm.fluid.steady_flow import SteadyFlow
+from distcpm.model import Source
+from distcpm.model.schedule import Schedule
+from distcpm.model.schema.shapes import narrowed
+from distcpm.parallel.domain import Domain
+from distcpm.potts.kinds import FIRST_CELL
+
+
+class SiteSpace:
+    most_substeps, volume = MOST_ON_SITES, 1.0
+    capacities: np.ndarray | None = None
+
+    def __init__(self, domain: Domain, flow: SteadyFlow | None, ledgers: list[Ledger]) -> None:
+        model, self._domain, self._ledgers, self.slab = domain.model, domain, ledgers, Slab(domain)
+        self.every_kind, table = np.ones(domain.kinds.count, bool), diffusivities(domain)
+        self.admitted, self.faces = np.isfinite(table), SiteFaces(self.slab)
+        self.values = [np.zeros(self.slab.size) for _ in model.chemicals]
+        self.membranes = [Membranes(domain, name) for name in model.chemicals]
+        has_walls = bool(model.walls) or any(each.shape == "file" for each in model.cells)
+        self._transports = [
+            SiteTransport(self.slab, chemical, row, ledger, has_walls)
+            for chemical, row, ledger in zip(model.chemicals.values(), table, ledgers, strict=True)
+        ]
+        follows_cells = not self.admitted[:, FIRST_CELL : domain.kinds.first_frozen].all()
+        self._currents, self._schedule = (
+            Currents(self.slab, flow, follows_cells) if flow else None,
+            Schedule(model),
+        )
+        self._nodes: dict[bytes, np.ndarray] = {}
+        self._covered: dict[Source, np.ndarray] = {}
+        self._version = 0
+
+    def begin(self, step: int) -> None:
+        self._step = step
+        self.slab.look()
+        if self.slab.version != self._version:
+            self._version, self._nodes = self.slab.version, {}
+            for values, admitted, ledger in zip(self.values, self.admitted, self._ledgers, strict=True):
+                if not admitted[: self._domain.kinds.wall].all():
+                    make_way(self.slab, values, admitted, ledger)
+
+    def end(self) -> None:
+        """The values are kept as they are."""
+
+    def nodes_of(self, kinds: np.ndarray) -> np.ndarray:
+        if (key := kinds.tobytes()) not in self._nodes:
+            self._nodes[key] = np.flatnonzero(kinds.take(self.slab.kinds) & self.slab.is_own)
+        return self._nodes[key]
+
+    def places(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sites = self.slab.mesh.cells_of(nodes)
+        return self._domain.axes.outward(sites) + 0.5, sites @ (1 << 32, 1 << 16, 1)
+
+    def nodes_in(self, source: Source, shift: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+        if not shift.any() and source not in self._covered:
+            self._covered[source] = self._covered_by(source, shift)
+        nodes = self._covered_by(source, shift) if shift.any() else self._covered[source]
+        return nodes[kinds[self.slab.kinds[nodes]]]
+
+    def _covered_by(self, source: Source, shift: np.ndarray) -> np.ndarray:
+        model, mesh = self._domain.model, self.slab.mesh
+        block = [np.arange(length) for length in model.lattice.shape]
+        block[model.slab_axis] = np.arange(mesh.start, mesh.stop)
+        bounds = (np.array(source.bounds(model.lattice)) + shift[:, None]).tolist()
+        block = [
+            sites[places] for sites, places in zip(block, narrowed(block, bounds, model.lattice), strict=True)
+        ]
+        found = np.nonzero(
+            source.covers([sites - moved for sites, moved in zip(block, shift, strict=True)], model.lattice)
+        )
+        places = np.stack([sites[chosen] for sites, chosen in zip(block, found, strict=True)], axis=1)
+        return np.sort(self.slab.nodes_at(model.axes.inward(places)))
+
+    def total(self, changes: np.ndarray, nodes: np.ndarray | None = None, is_amount: bool = False) -> int:
+        return self.slab.total(changes, nodes)
+
+    def totals(self) -> list[int]:
+        return [self.slab.total(values) for values in self.values]
+
+    def extremes(self, values: np.ndarray) -> tuple[float, float]:
+        return self.slab.extremes(values)
+
+    def transport(self, number: int, held: list[Held], released: list[Exchange]) -> SiteTransport:
+        (name, chemical), transport = (
+            list(self._domain.model.chemicals.items())[number],
+            self._transports[number],
+        )
+        tables, flows = (self.admitted[number], transport.diffusivities), None
+        exchanges = [
+            *released,
+            *self.faces.at_boundaries(chemical, *tables),
+            *self.faces.at_membranes(self.membranes[number], *tables),
+        ]
+        if currents := self._currents:
+            currents.update()
+            entering = self._schedule.listed("concentration", name, np.array([self._step - 0.5])).reshape(-1)
+            exchanges, flows = exchanges + currents.exchanges(entering), (currents.version, currents.flows)
+        transport.renew(Exchanges(exchanges), held, flows)
+        return transport

@@ -1,0 +1,65 @@
+"""The tables [chemicals.NAME]."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictStr, model_validator
+
+from distcpm.keys.problems import Problem
+from distcpm.keys.values import FileName, Fraction, NonNegative, NonNegativeFormula, Number, Table
+from distcpm.model.schema.lattice import Lattice
+from distcpm.model.schema.regions import Source
+from distcpm.model.schema.tables import ONE_OR_MANY, fit_each
+
+
+class Chemical(Table):
+    diffusivity: NonNegative = Field(description="D, in sites² per MCS.")
+    decay: NonNegative = Field(default=0.0, description="The rate of first-order decay, per MCS.")
+    initial: NonNegativeFormula = Field(
+        default=0.0,
+        description="The concentration at step 0: a number, or an expression of `x`, `y` and `z`.",
+    )
+    initial_file: FileName | None = Field(
+        default=None,
+        description="A TIFF or `.npy` image of it instead. An `initial` beside it may read `image`.",
+    )
+    initial_noise: Fraction = Field(
+        default=0.0,
+        description="Each particle or site starts at `initial` × (1 + u), with u uniform within ± this.",
+    )
+    boundary: dict[str, NonNegative] = Field(
+        default={},
+        description="Closed edge (`x_min` to `z_max`) or `walls` to a held value; 0 absorbs. Others reflect.",
+    )
+    flux: dict[str, Number] = Field(
+        default={}, description="Closed edge or `walls` to the amount that enters per unit of area and MCS."
+    )
+    exchange: Literal["conservative", "paper"] = Field(
+        default="conservative", description='Between particles: the "conservative" rule, or the "paper" one.'
+    )
+    boundary_rule: Literal["face", "particle", "beyond"] = Field(
+        default="face",
+        description='Hold values at the boundary\'s "face"; in each touching "particle", as in the paper; or '
+        'half a site "beyond" it, as in CompuCell3D.',
+    )
+    reaction: StrictStr | None = Field(default=None, description="An expression for dC/dt.")
+    sources: Annotated[list[Source], ONE_OR_MANY] = Field(
+        default=[], description="Regions in which the concentration is set, or an amount is released."
+    )
+
+    @model_validator(mode="after")
+    def _one_rule_for_an_edge(self) -> Self:
+        for edge in self.flux.keys() & self.boundary.keys():
+            raise Problem(
+                ("flux", edge), f"excludes boundary.{edge}; remove one of the two.", self.flux[edge]
+            )
+        if self.initial_file and self.initial and not isinstance(self.initial, str):
+            complaint = 'excludes initial_file. To scale the image, write initial = "2 * image".'
+            raise Problem(("initial",), complaint, self.initial)
+        return self
+
+    def fitted(self, lattice: Lattice) -> Self:
+        for key in ("boundary", "flux"):
+            for edge in getattr(self, key):
+                lattice.require_closed_edge(key, edge, ("walls",))
+        sources = fit_each(enumerate(self.sources), lattice, "sources")
+        return self.model_copy(update={"sources": list(sources.values())})
