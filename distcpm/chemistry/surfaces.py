@@ -16,6 +16,9 @@ from distcpm.potts.motion import first_bits
 FACES = np.dtype(
     [("place", "i2", 3), ("outward", "i1", 3), ("count", "i1"), ("slot", "i4"), ("area", "f4")], align=True
 )
+# On a curved surface that normal is short, and leans towards the face. This share of what it lacks makes the
+# area of a ball or a disc right within 2%, from a radius of 4 up.
+_ROUNDING = 0.25
 
 
 class Surfaces:
@@ -54,7 +57,7 @@ def _add_site(
         # A face stands for its part of a slope, whose normal the block round the site gives.
         normal = normal_of(Side(word, same_body(lattice, site, word), 0, 0))
         size = math.sqrt(dot(normal, normal))
-        faces.area += max(sign * normal[axis], 0.0) / size if size else 1.0
+        faces.area += max(sign * normal[axis], 0.0) / size * (1 - _ROUNDING * (1 - size)) if size else 1.0
         faces.outward[axis] += sign
         faces.count += 1
     return count

@@ -17,9 +17,10 @@ class ContactGraph:
         self._domain = domain
         self._table = new_face_table(0)
         self._spare_lines = 64
-        # Two solids have no edge, unless a chemical can be in one of them.
+        # Two solids have no edge, unless a chemical can be in one of them, or needs to know the walls' area.
         frozen = [cell for cell in domain.model.types.values() if cell.frozen]
         is_permeable = any(cell.diffusivity or cell.reaction for cell in frozen)
+        is_permeable |= any("walls" in each.boundary | each.flux for each in domain.model.chemicals.values())
         self._inert_word = domain.kinds.wall << SLOT_BITS if is_permeable else domain.rules.frozen_word
         self._fluid_room, self._solid_room = np.empty(1, FLUID_EDGE), np.empty(1, SOLID_EDGE)
         self._border_room = np.empty((0, 1), BORDER_FACES)

@@ -14,6 +14,7 @@ from distcpm.validation.cases import (
     arrays,
     cavity,
     clusters,
+    consuming_sphere,
     couette,
     cylinder,
     diffusivity,
@@ -27,9 +28,12 @@ from distcpm.validation.cases import (
     reflecting,
     rolling,
     rotation,
+    sherwood,
     slow_flows,
     taylor_aris,
+    two_methods,
     two_streams,
+    uptake,
     viscosity,
     wandering,
     wide_ducts,
@@ -44,6 +48,7 @@ CASES: dict[str, ModuleType] = {
         *(viscosity, wide_ducts, slow_flows, couette, cylinder, cavity, arrays),
         *(pulled_sphere, clusters, rotation),
         *(open_channel, junction, two_streams, held_sphere, rolling),
+        *(uptake, consuming_sphere, sherwood, two_methods),
     )
 }
 CASE_NAMES = tuple(CASES)

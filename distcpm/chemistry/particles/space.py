@@ -136,12 +136,12 @@ class ParticleSpace:
         rates, nodes = self._diffusivities[number] / self.volume, self.nodes_of(self._admitted[number])
         exchanges = [*released, *self.surfaces.exchanges(number, chemical.diffusivity)]
         if chemical.boundary or chemical.flux:
-            is_node = np.zeros(len(domain.bodies.rows), bool)
-            is_node[nodes] = True
-            edges = graph.solid_edges[
-                is_node[graph.solid_edges["first"]] & (graph.solid_edges["second"] < domain.bodies.reserved)
-            ]
-            found, on_boundary = at_boundaries(domain, chemical, with_dry_geometry(domain, edges), rates)
+            rows, edges = domain.bodies.rows, graph.solid_edges
+            edges = edges[edges["second"] < domain.bodies.reserved]
+            edges = with_dry_geometry(domain, edges[rows["owner"][edges["first"]] == domain.world.rank])
+            edges = self.surfaces.at_walls(edges) if "walls" in chemical.boundary | chemical.flux else edges
+            edges = edges[self._admitted[number, rows["kind"][edges["first"]]]]
+            found, on_boundary = at_boundaries(domain, chemical, edges, rates)
             exchanges, held = [*exchanges, *found], [*on_boundary, *held]
         is_permeable = self._admitted[number, FIRST_CELL:].any()
         tissue = tissue_edges(domain, graph.solid_edges, rates) if is_permeable else graph.fluid_edges[:0]

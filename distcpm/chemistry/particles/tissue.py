@@ -36,9 +36,11 @@ def tissue_edges(domain: Domain, edges: np.ndarray, diffusivities: np.ndarray) -
     )
     radii = radii_of(np.stack([first["volume"], second["volume"]]), domain.axes.dim)
     depths = lengths * radii / (radii[0] + radii[1])
-    is_wet = first["kind"] == FLUID
-    depths[0, is_wet] = np.minimum(edges["distance"], lengths - 0.5)[is_wet]
-    depths[1, is_wet] = (lengths - depths[0])[is_wet]
+    # A particle may lie anywhere on a cell's wide side, so there only the way across the surface counts.
+    is_wet = (first["kind"] == FLUID) & (areas > 0)
+    across = lengths[is_wet] * facing[is_wet] / areas[is_wet]
+    depths[0, is_wet], facing[is_wet] = edges["distance"][is_wet], areas[is_wet]
+    depths[1, is_wet] = np.maximum(across - depths[0, is_wet], 0.5)
     found = np.zeros(len(edges), FLUID_EDGE)
     found["first"], found["second"], found["conductance"] = (
         edges["first"],

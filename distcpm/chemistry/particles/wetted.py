@@ -1,6 +1,6 @@
 """What cells exchange with the particles on them, and what they sense of them."""
 
-import os
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from distcpm.fluid.stretching import radii_of
 from distcpm.parallel.census import sum_by_id
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Column
-from distcpm.potts.kinds import FLUID
+from distcpm.potts.kinds import FIRST_WALL, FLUID
 
 # A cell's wetted area over the sum of its particles' patches, which are too small to hide the lattice's
 # steps.
@@ -48,6 +48,24 @@ class WettedSurfaces:
         is_own = (table["owner"][slots] == domain.world.rank) & (patches > 0)
         table["wetting"][slots[is_own]] = areas[is_own] / patches[is_own]
 
+    def at_walls(self, edges: np.ndarray) -> np.ndarray:
+        """The edges from own bodies to walls and closed edges, scaled to the walls' smooth area.
+
+        Collective.
+        """
+        on_wall = edges["second"] >= FIRST_WALL
+        patches = self._domain.world.sum(
+            np.rint(edges["wetted"][on_wall] / _AREA_UNIT).astype(np.int64).sum()
+        )[0]
+        edges["wetted"][on_wall] *= self._wall_area / max(patches, 1)
+        return edges
+
+    @cached_property
+    def _wall_area(self) -> int:
+        kinds = np.arange(self._domain.kinds.count)
+        faces = self._surfaces.list(kinds == self._domain.kinds.wall, kinds < self._domain.kinds.wall)
+        return int(self._domain.world.sum(np.rint(faces["area"] / _AREA_UNIT).astype(np.int64).sum())[0])
+
     def exchanges(self, number: int, diffusivity: float) -> list[Exchange]:
         domain, table, membranes = self._domain, self._domain.bodies.table, self._membranes[number]
         if not membranes.active.any():
@@ -62,9 +80,7 @@ class WettedSurfaces:
         areas = edges["wetted"].astype(float) * table["wetting"][cells] / domain.model.fluid.particle_volume
         # The way out from a round surface widens.
         depths = depths_of(domain, edges["distance"].astype(float))
-        depths /= 1 + float(os.environ.get("CU", 1)) * (dim - 1) / 2 * depths / radii_of(
-            table["volume"][cells], dim
-        )
+        depths /= 1 + (dim - 1) / 2 * depths / radii_of(table["volume"][cells], dim)
         return membranes.exchanges(
             edges["first"].astype(np.int64), table["kind"][cells], areas, diffusivity * areas / depths
         )

@@ -57,13 +57,9 @@ def _gains(ways: Ways, values: np.ndarray, first: int, out: np.ndarray) -> None:
     for axis in range(len(ways.strides)):
         step = ways.strides[axis]
         before, after = values[first - step :], values[first + step :]
-        if len(ways.links):
-            lower, upper = ways.links[axis][first:], ways.links[axis][first + step :]
-            for i in range(len(out)):
-                out[i] += lower[i] * (before[i] - here[i]) + upper[i] * (after[i] - here[i])
-        else:
-            for i in range(len(out)):
-                out[i] += ways.diffusivity * ((before[i] - here[i]) + (after[i] - here[i]))
+        lower, upper = ways.links[axis][first:], ways.links[axis][first + step :]
+        for i in range(len(out)):
+            out[i] += lower[i] * (before[i] - here[i]) + upper[i] * (after[i] - here[i])
         if len(ways.flows):
             lower, upper = ways.flows[axis][first:], ways.flows[axis][first + step :]
             for i in range(len(out)):
@@ -85,9 +81,9 @@ def _plain_step(
         values[first + row :],
     )
     for i in range(len(out)):
-        twice = here[i] + here[i]
-        bends = (below[i] + above[i] - twice) + (south[i] + north[i] - twice) + (west[i] + east[i] - twice)
-        out[i] = kept * here[i] + share * bends
+        own = here[i]  # differences first, which are exact where the field is smooth
+        along_a, along_b = (below[i] - own) + (above[i] - own), (south[i] - own) + (north[i] - own)
+        out[i] = kept * own + share * (along_a + along_b + ((west[i] - own) + (east[i] - own)))
 
 
 @kernel
@@ -129,14 +125,18 @@ def find_residuals(
     _fill_halo(ways, values)
     for first in range(ways.strides[0], end, PIECE):
         piece, here, source = out[first : min(first + PIECE, end)], values[first:], sources[first:]
-        _gains(ways, values, first, piece)
+        if len(ways.links):
+            _gains(ways, values, first, piece)
+        else:
+            _plain_step(ways, values, first, 0.0, ways.diffusivity, piece)
         if len(sinks) > 1:
             sink = sinks[first:]
             for i in range(len(piece)):
                 piece[i] += source[i] - sink[i] * here[i]
         else:
+            one_sink = sinks[0]
             for i in range(len(piece)):
-                piece[i] += source[i] - sinks[0] * here[i]
+                piece[i] += source[i] - one_sink * here[i]
     for i, node in enumerate(listed.nodes):
         out[node] += listed.supplies[i] - listed.conductances[i] * values[node]
 

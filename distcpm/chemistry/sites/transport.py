@@ -36,6 +36,7 @@ class SiteTransport:
         self._seen: tuple[int, int] | None = None
         self._compartments: tuple[np.ndarray, Compartments] | None = None
         self._multigrid: Multigrid | None = None
+        self._prepared: list[np.ndarray] = []  # what the multigrid was made from
 
     def renew(self, exchanges: Exchanges, held: list[Held], flows: tuple[int, np.ndarray] | None) -> None:
         """For the next MCS. `flows` come with their version. Collective."""
@@ -100,6 +101,21 @@ class SiteTransport:
     def correction(
         self, sinks: np.ndarray | float, residuals: np.ndarray, scale: float
     ) -> tuple[np.ndarray, bool]:
+        exchanges, held = self.exchanges, [each.nodes for each in self.held]
+        given = [
+            np.array([*(self._seen or ())]),
+            np.asarray(sinks),
+            exchanges.nodes,
+            exchanges.conductances,
+            *held,
+        ]
+        is_same = len(given) == len(self._prepared) and all(map(np.array_equal, given, self._prepared))
+        if self._mesh.world.max(not is_same)[0]:
+            self._prepared = given
+            self._prepare(sinks)
+        return find_correction(self, residuals, scale)
+
+    def _prepare(self, sinks: np.ndarray | float) -> None:
         mesh, ways = self._mesh, self._ways
         multigrid = self._multigrid = self._multigrid or Multigrid(mesh, 1, carried=len(ways.flows) > 0)
         multigrid.sinks[0] = sinks
@@ -120,7 +136,6 @@ class SiteTransport:
             multigrid.hold(0, np.concatenate([held.nodes for held in self.held]))
         multigrid.prepare()
         self._scratch = mesh.zeros(1)
-        return find_correction(self, residuals, scale)
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
         assert self._multigrid
