@@ -141,9 +141,22 @@ class Simulation:
         """A Frame with the whole state, gathered on every rank."""
         return Frame.gather(self.snapshot(False), self.model, self.world)
 
-    def cells(self) -> dict[str, np.ndarray]:
-        """`frame().cells`, without gathering the lattice."""
-        return Frame.gather(self.snapshot(False), self.model, self.world, lattices=False).cells
+    def cells(self, local: bool = False) -> dict[str, np.ndarray]:
+        """`frame().cells`, without gathering the lattice. If `local`, only the rows that this rank owns."""
+        return Frame.gather(
+            self.snapshot(False), self.model, World() if local else self.world, lattices=False
+        ).cells
+
+    def contacts(self, local: bool = False) -> dict[str, np.ndarray]:
+        """The cells that touch.
+
+        Args:
+            local: List this rank's own cells as "first", each with all its neighbours.
+
+        Returns:
+            The columns "first" and "second" (ids, with first < second), and the "faces" that they share.
+        """
+        return edits.contacts(self._stepper.domain, local)
 
     def flow(self) -> Flow:
         """The mean flow since the last multiple of `output.every`, like `Run.flow`.
@@ -160,18 +173,69 @@ class Simulation:
         target_volume: Any = None,
         target_surface: Any = None,
         force: Any = None,
+        lambda_volume: Any = None,
+        lambda_surface: Any = None,
+        variables: Mapping[str, Any] | None = None,
+        local: bool = False,
     ) -> None:
         """Change one cell or several. Each value is one for all of them, or one for each.
 
         Args:
             ids: A cell's id, or a list of ids.
-            type: The new type's name. It brings its force and targets, unless they are given too.
+            type: The new type's name. It brings its force, λs and targets, unless they are given too.
             target_volume: In sites.
             target_surface: In links to other bodies.
             force: A vector, per site.
+            lambda_volume: The cell's own λ.
+            lambda_surface: The same, for its surface.
+            variables: Values by name.
+            local: Each rank names cells of its own, from `cells(local=True)`.
         """
-        targets = {"target_volume": target_volume, "target_surface": target_surface}
-        edits.set_cells(self._stepper, ids, type, targets, force)
+        targets = {"target_volume": target_volume, "target_surface": target_surface, "own_force": force}
+        strengths = {"lambda_volume": lambda_volume, "lambda_surface": lambda_surface}
+        edits.set_cells(self._stepper, ids, type, targets | strengths, variables or {}, local)
+
+    def divide(self, ids: Any, axis: Any = None, local: bool = False) -> np.ndarray:
+        """Divide cells now.
+
+        Args:
+            ids: A cell's id, or a list of ids.
+            axis: The vector along which the daughters part, for all or for each. Default: as the type says.
+            local: Each rank names cells of its own.
+
+        Returns:
+            The daughters' ids: two for each cell.
+        """
+        return edits.divide(self._stepper, ids, axis, local)
+
+    def remove(self, ids: Any, local: bool = False) -> None:
+        """Let cells die now. Fluid or medium takes their place.
+
+        Args:
+            ids: A cell's id, or a list of ids.
+            local: Each rank names cells of its own.
+        """
+        edits.remove(self._stepper, ids, local)
+
+    def add_cells(self, cells: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> np.ndarray:
+        """Draw new cells over all but walls.
+
+        Args:
+            cells: Entries like those of the model's `cells`.
+
+        Returns:
+            The new ids, in the entries' order.
+        """
+        return edits.add_cells(self._stepper, cells)
+
+    def set_field(self, chemical: str, values: Any) -> None:
+        """Set a chemical wherever it can be. The ledger books the difference under `sources`.
+
+        Args:
+            chemical: Its name.
+            values: One number, or an array of the lattice's shape. A particle takes the value at its centre.
+        """
+        edits.set_field(self._stepper, chemical, values)
 
     def set_concentration(self, chemical: str, ids: Any, values: Any) -> None:
         """Change fluid particles. The ledger books the difference under `sources`.

@@ -8,7 +8,7 @@ import distcpm
 ROOT = Path(distcpm.__file__).parent
 ORDER = [
     *("errors", "console", "jit", "keys", "potts", "energy", "model", "parallel", "grid", "fluid"),
-    *("chemistry", "cells", "openings", "bonds", "measurements"),
+    *("chemistry", "cells", "openings", "bonds", "measurements", "rules"),
     *("resolve", "output", "plots", "control", "engine", "simulation", "validation", "cli", "__main__"),
 ]
 FILES = {

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distcpm.keys.values import constant
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Column
 from distcpm.potts.kinds import FLUID
@@ -32,9 +33,33 @@ def adopt_type(domain: Domain, records: np.ndarray, chosen: np.ndarray, columns:
         sources = [(kind, cell, column.type_key) for kind, cell in domain.kinds.cell_types.items()]
         for kind, table, key in [*sources, (FLUID, domain.model.fluid, column.fluid_key)]:
             if key and (value := getattr(table, key, None)) is not None:
+                value = constant(value, 0.0 if column.vector else np.nan)
                 stated[kind] = domain.axes.inward(value) if column.vector else value
         values = stated[records["kind"][chosen]]
         records[column.name][chosen] = np.where(np.isnan(values), records[column.name][chosen], values)
+
+
+def change_type(
+    domain: Domain, records: np.ndarray, chosen: np.ndarray, kinds: np.ndarray | int, keeps_size: bool = False
+) -> None:
+    """The new type brings its force, and the λs and targets that it states.
+
+    A cell that grows may keep its size.
+    """
+    records["kind"][chosen] = kinds
+    columns = [each for each in domain.bodies.columns if each.name in (records.dtype.names or ())]
+    sizes = [each for each in columns if each.starts_as in ("volume", "surface") and keeps_size]
+    adopt_type(domain, records, chosen, [each for each in columns if each not in sizes])
+    is_growing = np.array(
+        [
+            kind in domain.kinds.cell_types and bool(domain.kinds.cell_types[kind].growth_rate)
+            for kind in range(domain.kinds.count)
+        ]
+    )
+    adopt_type(domain, records, chosen[~is_growing[records["kind"][chosen]]], sizes)
+    frozen = chosen[records["kind"][chosen] >= domain.kinds.first_frozen]
+    for name in ("velocity", *(column.name for column in columns if column.stops_when_frozen)):
+        records[name][frozen] = 0
 
 
 def resize(domain: Domain, records: np.ndarray, chosen: np.ndarray, volumes: np.ndarray) -> None:

@@ -1,11 +1,12 @@
 """Which bodies end in this MCS, and how."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from distcpm.cells import room
-from distcpm.fluid.graph import ContactGraph
+from distcpm.keys.values import constant
 from distcpm.parallel.domain import Domain
 from distcpm.potts.streams import Purpose, stream_for, uniform_by_id
 
@@ -18,17 +19,57 @@ class Fate(IntEnum):
     IS_SWALLOWED = 4  # the same, but cells take up its chemicals, and any sites that no particle reaches
 
 
-def decide_fates(domain: Domain, graph: ContactGraph, seed: int, step: int, leeway: int) -> np.ndarray:
-    """For each owned body. The openings answer for `leeway` particles too many or too few. Collective."""
+@dataclass(frozen=True)
+class Ending:
+    """Owned bodies. `ways` are those of `cut_into_pieces`."""
+
+    slots: np.ndarray
+    fate: Fate
+    ways: np.ndarray | None = None
+
+
+def ending_cells(domain: Domain, ruled: Mapping[str, np.ndarray], seed: int, step: int) -> list[Ending]:
+    """`ruled` holds, for each owned body, the keys that rules give; NaN where its type has a number."""
     rows, owned, kinds = domain.bodies.rows, domain.owned, domain.kinds
-    kind, fates = rows["kind"][owned], np.full(len(owned), Fate.LIVES)
-    fates[rows["volume"][owned] >= kinds.table("division_volume", default=np.inf)[kind]] = Fate.DIVIDES
-    rates = kinds.table("death_rate")[kind]
-    mortal = np.flatnonzero(rates)
-    luck = uniform_by_id(stream_for(seed, Purpose.DEATH, step), rows["id"][owned[mortal]])
-    fates[mortal[luck < rates[mortal]]] = Fate.DIES
-    if room.ROOM in domain.bodies.columns and step % room.INTERVAL == 0:
-        surplus = room.find_surplus(domain, graph, stream_for(seed, Purpose.ROOM, step), leeway)
-        for slots, fate in zip(surplus, (Fate.RETIRES, Fate.IS_SWALLOWED, Fate.DIVIDES), strict=True):
-            fates[np.isin(owned, slots)] = fate
-    return fates
+    kind = rows["kind"][owned]
+
+    def values(key: str, default: float) -> np.ndarray:
+        numbers = kinds.table(key, default)[kind]
+        return np.where(np.isnan(ruled[key]), numbers, ruled[key]) if key in ruled else numbers
+
+    def by_chance(key: str, purpose: Purpose) -> np.ndarray:
+        chances, found = values(key, 0.0), np.zeros(len(owned), bool)
+        some = np.flatnonzero(chances > 0)
+        found[some] = uniform_by_id(stream_for(seed, purpose, step), rows["id"][owned[some]]) < chances[some]
+        return found
+
+    dies, volumes = by_chance("death_rate", Purpose.DEATH), rows["volume"][owned]
+    divides = (volumes >= values("division_volume", np.inf)) | by_chance("division_rate", Purpose.DIVISION)
+    parents = np.flatnonzero(divides & ~dies & (kind < kinds.first_frozen) & (volumes > 1))
+    axes = ruled["division_axis"][parents] if "division_axis" in ruled else None
+    return [Ending(owned[dies], Fate.DIES), dividing(domain, owned[parents], axes, seed, step)]
+
+
+def dividing(domain: Domain, slots: np.ndarray, axes: np.ndarray | None, seed: int, step: int) -> Ending:
+    """These cells, along `axes` in the user's order; where those are NaN or missing, as their types say."""
+    kinds, ways = domain.bodies.rows["kind"][slots], np.zeros((len(slots), 3))
+    for kind in np.unique(kinds).tolist():
+        cell, chosen = domain.kinds.cell_types[kind], np.flatnonzero(kinds == kind)
+        given = np.tile(constant(cell.division_axis), (len(chosen), 1))
+        given = domain.axes.inward(
+            given if axes is None else np.where(np.isnan(axes[chosen]), given, axes[chosen])
+        )
+        if cell.division_rule != "longest":
+            ids = domain.bodies.rows["id"][slots[chosen]]
+            ways[chosen] = (
+                np.nan if cell.division_rule == "shortest" else _random_ways(domain, ids, seed, step)
+            )
+        ways[chosen] = np.where(given.any(axis=1, keepdims=True), given, ways[chosen])
+    return Ending(slots, Fate.DIVIDES, ways)
+
+
+def _random_ways(domain: Domain, ids: np.ndarray, seed: int, step: int) -> np.ndarray:
+    """Each part is a sum of twelve draws, and so Gaussian enough for no direction to be favoured."""
+    counters = ids.astype(np.int64)[:, None] << 8 | np.arange(12 * domain.axes.dim)
+    draws = uniform_by_id(stream_for(seed, Purpose.DIVISION_AXIS, step), counters.ravel())
+    return domain.axes.inward(draws.reshape(len(ids), -1, 12).sum(axis=2) - 6)

@@ -1,10 +1,12 @@
 """Replacing the bodies that divide, die or retire: new labels on the lattice, then a new census."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from distcpm.cells.columns import inherit
+from distcpm.cells.columns import change_type, inherit
 from distcpm.cells.division import cut_into_pieces
-from distcpm.cells.fates import Fate
+from distcpm.cells.fates import Ending, Fate
 from distcpm.cells.ids import Ids
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.parallel import census
@@ -16,32 +18,41 @@ from distcpm.potts.lattice import padded, planes, shortest, translate
 _SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
 
 
-def carry_out(domain: Domain, fates_of_owned: np.ndarray, ids: Ids, stream: int) -> None:
-    """Collective."""
-    world, bodies, chosen = domain.world, domain.bodies, np.flatnonzero(fates_of_owned)
-    if not world.sum(len(chosen))[0]:
-        return
-    ending, fates = _gather(domain, bodies.pack(domain.owned[chosen]), fates_of_owned[chosen])
+def carry_out(domain: Domain, endings: Sequence[Ending], ids: Ids, stream: int) -> np.ndarray:
+    """Returns the ids of the bodies that begin, in the order of their parents'. Collective."""
+    world, bodies = domain.world, domain.bodies
+    if not world.sum(sum(len(each.slots) for each in endings))[0]:
+        return np.zeros(0, np.int64)
+    ending, fates, ways = _gather(domain, endings)
     pieces = _count_pieces(domain, ending["volume"], fates)
     new_ids = ids.take(int(pieces.sum()))
 
     known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
     known = np.concatenate([known, _daughters(domain, ending, fates, pieces, new_ids)])
-    sites = _sites_of(domain, ending["id"])
+    sites = sites_of(domain, ending["id"])
     retiring = fates[sites["body"]] >= Fate.RETIRES
     transfers = _relabel(domain, sites[retiring], ending, fates, stream)
-    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, new_ids))
+    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, ways, new_ids))
 
     census.take_census(
-        domain, lambda measured: _take_over(domain, _update(domain, known, measured), ending, transfers)
+        domain,
+        lambda measured: _take_over(domain, with_new_shapes(domain, known, measured), ending, transfers),
     )
+    return new_ids
 
 
-def _gather(domain: Domain, parcels: np.ndarray, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    shares = domain.world.allgather((parcels.tobytes(), fates))
-    parcels = np.frombuffer(b"".join(share[0] for share in shares), domain.bodies.parcel)
+def _gather(domain: Domain, endings: Sequence[Ending]) -> tuple[np.ndarray, ...]:
+    """All ranks' parcels, fates and ways, by id."""
+    parts = (
+        domain.bodies.pack(np.concatenate([each.slots for each in endings])),
+        np.concatenate([np.full(len(each.slots), int(each.fate)) for each in endings]),
+        np.concatenate(
+            [np.zeros((len(each.slots), 3)) if each.ways is None else each.ways for each in endings]
+        ),
+    )
+    parcels, fates, ways = map(domain.world.pool, parts)
     order = np.argsort(parcels["id"])
-    return parcels[order], np.concatenate([share[1] for share in shares])[order]
+    return parcels[order], fates[order], ways[order]
 
 
 def _count_pieces(domain: Domain, volumes: np.ndarray, fates: np.ndarray) -> np.ndarray:
@@ -57,10 +68,19 @@ def _daughters(
     parcels = np.repeat(ending, pieces)
     inherit(domain, parcels, np.repeat(fates, pieces) == Fate.DIES, np.repeat(pieces, pieces))
     parcels["id"] = new_ids
+    seconds, parents = (
+        np.arange(len(parcels)) - np.repeat(np.cumsum(pieces) - pieces, pieces),
+        parcels["kind"].copy(),
+    )
+    for kind, cell in domain.kinds.cell_types.items():
+        for second, name in enumerate(cell.daughters or ()):
+            if (other := domain.kinds.names.index(name)) != kind:
+                chosen = np.flatnonzero((parents == kind) & (seconds == second))
+                change_type(domain, parcels, chosen, other, keeps_size=True)
     return parcels
 
 
-def _sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
+def sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
     """This slab's sites of the bodies with these sorted ids."""
     lattice, held_ids = domain.lattice, domain.bodies.rows["id"]
     slots = planes(lattice, lattice.start, lattice.stop) & SLOT_MASK
@@ -71,13 +91,13 @@ def _sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
     return sites
 
 
-def _labels_at(domain: Domain, sites: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+def labels_at(domain: Domain, sites: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     lattice = domain.lattice
     return padded(lattice).view(np.int32), tuple((sites["place"] + lattice.halo - (lattice.start, 0, 0)).T)
 
 
 def _write_labels(domain: Domain, sites: np.ndarray) -> None:
-    labels, places = _labels_at(domain, sites)
+    labels, places = labels_at(domain, sites)
     labels[places] = sites["label"]
 
 
@@ -95,7 +115,7 @@ def _relabel(
     )
     if not any_retire:
         return np.zeros((0, 3), np.int64)
-    labels, places = _labels_at(domain, vacated)
+    labels, places = labels_at(domain, vacated)
     labels[places] = 0
     is_sealed = fill_vacancies(domain, stream) > 0
     stop_growing(domain.lattice)
@@ -116,7 +136,12 @@ def _relabel(
 
 
 def _divided(
-    domain: Domain, sites: np.ndarray, ending: np.ndarray, pieces: np.ndarray, new_ids: np.ndarray
+    domain: Domain,
+    sites: np.ndarray,
+    ending: np.ndarray,
+    pieces: np.ndarray,
+    ways: np.ndarray,
+    new_ids: np.ndarray,
 ) -> np.ndarray:
     """The sites with their new labels. Each body is cut on one rank, however many it spans."""
     sites = domain.world.route(sites, sites["body"] % domain.world.size)
@@ -125,12 +150,12 @@ def _divided(
         body = sites["body"][cut]
         arms = shortest(domain.lattice, sites["place"][cut] - ending["anchor"][body])
         sites["label"][cut] = new_ids[
-            (np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces)
+            (np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces, ways)
         ]
     return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
 
 
-def _update(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
+def with_new_shapes(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """The known rows of the measured bodies, with their new shapes."""
     order = np.argsort(known["id"])
     parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]

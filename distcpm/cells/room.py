@@ -35,7 +35,7 @@ def _survey(domain: Domain, graph: ContactGraph) -> tuple[np.ndarray, np.ndarray
     keys, groups = np.unique(np.append(names[slots], beside), return_inverse=True)
     own, others = groups[: len(slots)], groups[len(slots) :]
     sums = np.zeros((len(keys), 5), np.int64)
-    is_changing = domain.kinds.table("growth_rate") != 0
+    is_changing = domain.kinds.table("growth_rate", default=1) != 0  # as under a rule
     for column, where, values in (
         (_COUNT, own, np.ones(len(slots))),
         (_SITES, own, table["volume"][slots] * _UNIT),

@@ -12,7 +12,7 @@ from distcpm.chemistry.reactions import Kinetics
 
 _TOLERANCE = 1e-3  # on a step's first-order error, over the chemical's scale
 _GAMMA = 1 + 1 / math.sqrt(2)
-_SHORTEST, _MOST_STEPS = 1e-14, 4000
+_SHORTEST, _AT_A_SWITCH, _MOST_STEPS = 1e-14, 0.01, 20_000
 
 
 def react(
@@ -27,7 +27,7 @@ def react(
 
     A chemical that could not be followed is NaN.
     """
-    scales, is_signless = limits[0][:, None], limits[1] > 0
+    scales = limits[0][:, None]
     first = (rates + inflows) * time
     guess = start + first
     second = (kinetics.change(guess) + inflows) * time
@@ -37,19 +37,27 @@ def react(
     is_fine &= (np.minimum(guess, end) >= 0) | (start < 0)
     hard = np.flatnonzero(~is_fine.all(axis=0))
     if len(hard):
-        end[:, hard] = _follow(kinetics, start[:, hard], inflows[:, hard], time, scales, is_signless)
+        end[:, hard] = follow(kinetics, start[:, hard], inflows[:, hard], time, limits, _TOLERANCE)
     return end
 
 
-def _follow(
+def follow(
     kinetics: Kinetics,
     values: np.ndarray,
     inflows: np.ndarray,
     time: float,
-    scales: np.ndarray,
-    is_signless: np.ndarray,
+    limits: np.ndarray,
+    tolerance: float,
 ) -> np.ndarray:
-    end, nodes = np.empty_like(values), np.arange(values.shape[1])
+    """By ROS2 alone."""
+    end, nodes, scales, is_signless = (
+        np.empty_like(values),
+        np.arange(values.shape[1]),
+        limits[0][:, None],
+        limits[1] > 0,
+    )
+    # At a switch no step is short enough, and one that flickers would hold the node for ever.
+    floor = 0.0 if all(rate.is_smooth for rate in kinetics.rates) else _AT_A_SWITCH * time
     left, steps = np.full((2, len(nodes)), time)
     for count in range(_MOST_STEPS + 1):
         rates = kinetics.change(values)
@@ -62,12 +70,13 @@ def _follow(
         second = _solved(matrix, kinetics.change(guess) + inflows - 2 * first)
         after = kinetics.admissible(values + steps * (1.5 * first + 0.5 * second), is_signless)
         sizes = np.maximum(scales, np.maximum(np.abs(values), np.abs(after)))
-        errors = np.nan_to_num(np.abs(after - guess) / (_TOLERANCE * sizes), nan=np.inf, posinf=np.inf)
+        errors = np.nan_to_num(np.abs(after - guess) / (tolerance * sizes), nan=np.inf, posinf=np.inf)
         error = errors.max(axis=0)
+        error[(steps <= floor) & (error < 1e300)] = 0.5
         values, left = np.where(error <= 1, after, values), left - steps * (error <= 1)
         is_lost = ((steps < _SHORTEST) | (count == _MOST_STEPS)) & (left > 0)
         values[errors.argmax(axis=0)[is_lost], is_lost] = np.nan
-        steps = np.minimum(steps * np.clip(0.8 / np.sqrt(error), 0.1, 5), left)
+        steps = np.minimum(np.maximum(steps * np.clip(0.8 / np.sqrt(error), 0.1, 5), floor), left)
         end[:, nodes], going = values, (left > 0) & ~is_lost
         if not going.any():
             break

@@ -8,7 +8,7 @@ from pydantic import Field
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
-from distcpm.keys.values import Table, Vector
+from distcpm.keys.values import FormulaVector, Table, Vector
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.copy import Copy, Side, centre_shift
 from distcpm.potts.lattice import Lattice, dot
@@ -18,7 +18,7 @@ _FEATURES_FORCES = ("bond_force", "chemotactic_force")  # columns that a model m
 
 
 class TypeKeys(Table):
-    force: Vector = Field(default=(), description="Force per site on cells of this type.")
+    force: FormulaVector = Field(default=(), description="Force per site on cells of this type.")
 
 
 class FluidKeys(Table):

@@ -56,23 +56,31 @@ def softened_change(softening: Softening, body: Body, mean: float, excess: float
 
 
 def update_means(
-    softening: Softening, strengths: np.ndarray, table: np.ndarray, name: str, mean: str
+    softening: Softening, by_kind: np.ndarray | None, table: np.ndarray, name: str, mean: str
 ) -> None:
-    """For the column `name` and its target. Every rank that holds a cell computes the same."""
-    _update_means(softening, strengths, core_of(table), table[name], table[f"target_{name}"], table[mean])
+    """For the column `name` and its target. Without strengths `by_kind`, each body has its own.
+
+    Every rank that holds a cell computes the same.
+    """
+    strengths, columns = (
+        table[f"lambda_{name}"] if by_kind is None else by_kind,
+        (table[name], table[f"target_{name}"]),
+    )
+    _update_means(softening, strengths, by_kind is None, core_of(table), *columns, table[mean])
 
 
 @kernel
 def _update_means(
     softening: Softening,
     strengths: np.ndarray,
+    by_slot: bool,
     rows: np.ndarray,
     values: np.ndarray,
     targets: np.ndarray,
     means: np.ndarray,
 ) -> None:
     for slot, body in enumerate(rows):
-        strength = strengths[body.kind]
+        strength = strengths[slot if by_slot else body.kind]
         if not is_softened(softening, strength, body):
             means[slot] = 0
             continue

@@ -8,7 +8,7 @@ from pydantic import Field
 from distcpm.energy.large_cells import Softening, is_softened, softened_change, softening_of, update_means
 from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
-from distcpm.keys.values import NonNegative, Table
+from distcpm.keys.values import NonNegative, NonNegativeFormula, Table
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.copy import Copy, Side
 from distcpm.potts.kinds import SLOT_BITS
@@ -17,11 +17,11 @@ from distcpm.potts.neighbourhoods import links_per_area
 
 
 class TypeKeys(Table):
-    target_surface: NonNegative | None = Field(
+    target_surface: NonNegativeFormula | None = Field(
         default=None,
         description="The preferred surface, at `surface_order`. Default: each cell's starting surface.",
     )
-    lambda_surface: NonNegative = Field(default=0.0, description="λ in λ (surface − target)².")
+    lambda_surface: NonNegativeFormula = Field(default=0.0, description="λ in λ (surface − target)².")
 
 
 class FluidKeys(Table):
@@ -33,6 +33,14 @@ class FluidKeys(Table):
     )
 
 
+@inline
+def _change(softening: Softening, strength: float, body: Body, side: Side, copy: Copy) -> float:
+    excess, step = body.surface - body.target_surface, side.surface_change
+    if copy.in_a_sweep and is_softened(softening, strength, body):
+        return softened_change(softening, body, body.mean_tension, excess, step)
+    return strength * step * (2 * excess + step)
+
+
 class Surface(NamedTuple):
     strengths: np.ndarray  # by kind
     softening: Softening
@@ -40,26 +48,35 @@ class Surface(NamedTuple):
 
     @inline
     def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
-        strength, step = self.strengths[side.word >> SLOT_BITS], side.surface_change
-        excess = body.surface - body.target_surface
-        if copy.in_a_sweep and is_softened(self.softening, strength, body):
-            return softened_change(self.softening, body, body.mean_tension, excess, step)
-        return strength * step * (2 * excess + step)
+        return _change(self.softening, self.strengths[side.word >> SLOT_BITS], body, side, copy)
 
     def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
         if setup.model.types:
             update_means(self.softening, self.strengths, table, "surface", "mean_tension")
 
 
-def _prepare(setup: Setup) -> Surface:
+class OwnSurface(NamedTuple):
+    softening: Softening
+    reads_surface: bool = True
+
+    @inline
+    def body_change(self, lattice: Lattice, body: Body, side: Side, copy: Copy) -> float:
+        return _change(self.softening, body.lambda_surface, body, side, copy)
+
+    def before_sweep(self, setup: Setup, table: np.ndarray) -> None:
+        update_means(self.softening, None, table, "surface", "mean_tension")
+
+
+def _softening(setup: Setup) -> Softening:
     links = links_per_area(setup.axes.dim, setup.model.potts.surface_order)
-    return Surface(setup.by_kind("lambda_surface"), softening_of(setup, links * links + 4, False))
+    return softening_of(setup, links * links + 4, False)
 
 
 TERM = Term(
     name="surface",
     is_used=lambda setup: setup.by_kind("lambda_surface").any(),
-    prepare=_prepare,
+    prepare=lambda setup: Surface(setup.by_kind("lambda_surface"), _softening(setup)),
+    per_cell=("lambda_surface", lambda setup: OwnSurface(_softening(setup))),
     keys={"types": TypeKeys, "fluid": FluidKeys},
     columns=(
         Column(

@@ -53,3 +53,5 @@ class Term:
     reported_as: str | None = None  # its key in the result of `energy_change`, if that is not its name
     keys: dict[str, type[Table]] = field(default_factory=dict)  # added to "types", "fluid" or the "top" level
     columns: tuple[Column, ...] = ()
+    # A key that each cell may have its own value of, in a column of that name, and how to prepare for that.
+    per_cell: tuple[str, Callable[[Setup], Any]] | None = None

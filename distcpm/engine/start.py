@@ -44,12 +44,12 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
     found = stepper.solved.start() if stepper.solved else None
     if fluid:
         _equilibrate(stepper, fluid.equilibration_steps or 0)
-    if fluid or stepper.bonds or stepper.chemicals:
+    if fluid or stepper.bonds or stepper.chemicals or stepper.rulebook:
         if stepper.chemicals:
             stepper.chemicals.start(stepper.seed)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
-        stepper.sense()
+        stepper.decide(time_passes=False)
         if ROOM in domain.bodies.columns:
             share_out_room(domain, stepper.graph)
         replicas.settle()

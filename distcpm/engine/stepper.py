@@ -5,24 +5,27 @@ import numpy as np
 from distcpm.bonds.springs import COLUMNS as BOND_COLUMNS
 from distcpm.bonds.springs import Bonds
 from distcpm.cells.columns import COLUMNS as LIFE_CYCLE_COLUMNS
-from distcpm.cells.fates import Fate, decide_fates
-from distcpm.cells.growth import grow
+from distcpm.cells.fates import Ending, Fate, ending_cells
+from distcpm.cells.growth import grow_at_fixed_rates
 from distcpm.cells.ids import Ids
 from distcpm.cells.replacement import carry_out
-from distcpm.cells.room import ROOM
+from distcpm.cells.room import INTERVAL as ROOM_INTERVAL
+from distcpm.cells.room import ROOM, find_surplus
 from distcpm.chemistry.chemicals import Chemicals
 from distcpm.chemistry.ledger import Ledger
 from distcpm.chemistry.particles.space import ParticleSpace, particle_columns
-from distcpm.chemistry.sites.sensing import CHEMOTACTIC_FORCE, set_chemotaxis
+from distcpm.chemistry.sites.sensing import CHEMOTACTIC_FORCE, sensed_on_sites, set_chemotaxis
 from distcpm.chemistry.sites.space import SiteSpace
 from distcpm.engine.seams import SeamWatch
 from distcpm.errors import InputError, RunError
 from distcpm.fluid.defaults import VELOCITY_WINDOW
 from distcpm.fluid.flow import fluid_columns, new_flow
 from distcpm.fluid.graph import ContactGraph
-from distcpm.fluid.solved_flow import SolvedFlow
+from distcpm.fluid.solved_flow import RENEWAL, SolvedFlow
 from distcpm.fluid.steady_flow import SteadyFlow
 from distcpm.fluid.stokes_flow import StokesFlow
+from distcpm.keys.values import constant
+from distcpm.measurements.flow import MeasuredFlow
 from distcpm.model import Model
 from distcpm.openings.leaving import LEAVING
 from distcpm.openings.passage import Passage
@@ -33,6 +36,7 @@ from distcpm.parallel.world import World
 from distcpm.potts.columns import Column
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import Purpose, stream_for
+from distcpm.rules.rulebook import Rulebook, has_rules, rule_columns
 
 
 def feature_columns(model: Model) -> list[Column]:
@@ -44,6 +48,7 @@ def feature_columns(model: Model) -> list[Column]:
         )
     elif any(cell.chemotaxis for cell in cells):
         columns.append(CHEMOTACTIC_FORCE)
+    columns += rule_columns(model) if has_rules(model) else []
     return columns + [*BOND_COLUMNS] * bool(model.bonds)
 
 
@@ -72,13 +77,13 @@ class Stepper:
         carried = self.flow if isinstance(self.flow, StokesFlow) and model.openings else None
         self.passage = Passage(domain, carried, self.in_particles, self.ids) if carried else None
         self.bonds = Bonds(domain) if model.bonds else None
+        self.rulebook = Rulebook(domain, self.sensed) if has_rules(model) else None
+        self._measured_flow = -1  # the version of the flow whose stresses the rules have
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
         self._seams = SeamWatch(domain)
         cells = model.types.values()
-        self._cells_grow = any(cell.growth_rate for cell in cells)
-        self._bodies_end = ROOM in domain.bodies.columns or any(
-            cell.division_volume or cell.death_rate for cell in cells
-        )
+        self._cells_grow = any(constant(cell.growth_rate) for cell in cells)
+        self._cells_end = any(cell.division_volume or cell.division_rate or cell.death_rate for cell in cells)
 
     def advance(self) -> None:
         try:
@@ -94,18 +99,27 @@ class Stepper:
             self.passage.exchange(self.step)
         replicas = reduce_motion(domain, self.window)
         if self._cells_grow:
-            grow(domain)
+            grow_at_fixed_rates(domain)
         self.share_bodies_and_forces(replicas)
         if self.chemicals:
             self.chemicals.advance(self.step)
-            self.sense()
-        fates = self._decide_fates() if self._bodies_end else None
+        endings = self._find_endings(self.decide())
         replicas.settle()
         self._seams.check(self.step)
-        if fates is not None:
-            carry_out(domain, fates, self.ids, stream_for(self.seed, Purpose.GROWTH, -self.step))
-            if self.solved:
-                self.solved.notice_changes()
+        self.end_and_change(endings)
+
+    def end_and_change(self, endings: list[Ending]) -> np.ndarray:
+        """Between steps. Returns the ids of the bodies that begin."""
+        domain, new_ids = self.domain, np.zeros(0, np.int64)
+        slots = np.concatenate([new_ids, *(each.slots for each in endings)])
+        has_changed = self.rulebook and self.rulebook.change_types(domain.bodies.rows["id"][slots])
+        if endings:
+            new_ids = carry_out(domain, endings, self.ids, stream_for(self.seed, Purpose.GROWTH, -self.step))
+        if self.rulebook and (has_changed or len(new_ids)):
+            self.rulebook.begin_variables(self.step)
+        if self.solved and (has_changed or endings):
+            self.solved.notice_changes()
+        return new_ids
 
     def move(self, rules: Rules, window: float) -> None:
         """A step with the forces as they are, and with no chemistry or life cycle."""
@@ -126,25 +140,60 @@ class Stepper:
         if self.flow:
             self.flow.update_forces(self.step)
 
-    def sense(self) -> None:
-        """Set the columns in which cells keep what they find of the chemicals."""
+    def decide(self, time_passes: bool = True) -> dict[str, np.ndarray]:
+        """Let the cells sense, and apply their rules. Returns what those say of their fates."""
         if self.in_particles:
-            self.in_particles.surfaces.measure(self.step)
+            self.in_particles.sense(self.step)
+        if self.rulebook and "shear_stress" in self.rulebook.names:
+            self._measure_stresses()
+        ruled = self.rulebook.apply(self.step, time_passes) if self.rulebook else {}
         if self.on_sites and CHEMOTACTIC_FORCE in self.domain.bodies.columns:
             set_chemotaxis(self.domain, self.on_sites)
+        return ruled
+
+    def sensed(self, number: int) -> np.ndarray:
+        """By slot: what the owned cells sense of a chemical. Collective."""
+        if self.on_sites:
+            return sensed_on_sites(self.domain, self.on_sites, number)
+        return self.domain.bodies.table["sensed"][:, number]
+
+    def _measure_stresses(self) -> None:
+        """On the cells that the flow goes round. It keeps those of the others up to date by itself."""
+        domain, flow = self.domain, self.solved
+        if (
+            flow
+            and domain.first_solid < domain.kinds.wall
+            and self.step % RENEWAL == 0
+            and flow.version != self._measured_flow
+        ):
+            slots, self._measured_flow = (
+                domain.owned[domain.bodies.rows["kind"][domain.owned] >= domain.first_solid],
+                flow.version,
+            )
+            measured = MeasuredFlow(domain, flow, None).shear_stresses(domain.bodies.rows["id"][slots])
+            domain.bodies.table["shear_stress"][slots] = measured
 
     def _add_chemotaxis(self, forces: np.ndarray) -> None:
         if self.in_particles:
             self.in_particles.surfaces.add_chemotaxis(self.in_particles.loads, forces)
 
-    def _decide_fates(self) -> np.ndarray:
-        fates = decide_fates(
-            self.domain, self.graph, self.seed, self.step, self.passage.leeway if self.passage else 0
-        )
-        if self.in_particles and len(swallowed := self.domain.owned[fates == Fate.IS_SWALLOWED]):
-            self.in_particles.book("uptake", swallowed, -1)
-            self.in_particles.loads[:, swallowed] = 0
-        return fates
+    def _find_endings(self, ruled: dict[str, np.ndarray]) -> list[Ending]:
+        domain = self.domain
+        endings = ending_cells(domain, ruled, self.seed, self.step) if self._cells_end else []
+        if ROOM in domain.bodies.columns and self.step % ROOM_INTERVAL == 0:
+            stream, leeway = (
+                stream_for(self.seed, Purpose.ROOM, self.step),
+                self.passage.leeway if self.passage else 0,
+            )
+            retiring, swallowed, splitting = find_surplus(domain, self.graph, stream, leeway)
+            endings += [
+                Ending(retiring, Fate.RETIRES),
+                Ending(swallowed, Fate.IS_SWALLOWED),
+                Ending(splitting, Fate.DIVIDES),
+            ]
+            if self.in_particles:
+                self.in_particles.take_away("uptake", swallowed)
+        return endings
 
     def _sweep(self, rules: Rules) -> None:
         self.step += 1

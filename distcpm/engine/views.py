@@ -6,6 +6,7 @@ from distcpm.chemistry.sites.sensing import means_inside
 from distcpm.engine.saved_flow import site_reader
 from distcpm.engine.stepper import Stepper
 from distcpm.measurements.flow import MeasuredFlow
+from distcpm.model.schema.rules import variable_names
 from distcpm.output.records import PlaneReader, Snapshot
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bodies import centres
@@ -74,6 +75,19 @@ def _columns(domain: Domain, flow: MeasuredFlow | None) -> dict[str, np.ndarray]
     return {column.name: _shown(domain, column, values[column.name]) for column in shown}
 
 
+def _cells_own(stepper: Stepper) -> dict[str, np.ndarray]:
+    """Their variables, and what they sense."""
+    model, owned = stepper.domain.model, stepper.domain.owned
+    found = {
+        name: stepper.domain.bodies.table["variables"][owned, number]
+        for number, name in enumerate(variable_names(model))
+    }
+    for number, name in enumerate(model.chemicals if model.types else ()):
+        if (column := f"sensed_{name}") not in model.chemicals:
+            found.setdefault(column, stepper.sensed(number)[owned])
+    return found
+
+
 def _shown(domain: Domain, column: Column, values: np.ndarray) -> np.ndarray:
     if column.shown:
         return column.shown(domain.axes, values)
@@ -88,7 +102,9 @@ def snapshot_of(stepper: Stepper, observations: Observations, with_flow: bool) -
     if stepper.in_particles:
         concentrations = list(stepper.in_particles.concentrations()[:, owned])
     if on_sites := stepper.on_sites:
-        concentrations = [means_inside(domain, on_sites, number) for number in range(len(on_sites.values))]
+        concentrations = [
+            means_inside(domain, on_sites, number)[owned] for number in range(len(on_sites.values))
+        ]
     # A steady fluid is the lattice's medium.
     kinds = np.maximum(rows["kind"], FLUID * bool(domain.model.fluid)).astype(np.uint8)
     is_measured = stepper.solved and (with_flow or domain.first_solid < domain.kinds.wall)
@@ -109,6 +125,7 @@ def snapshot_of(stepper: Stepper, observations: Observations, with_flow: bool) -
             "position": axes.outward(centres(rows) + rows["laps"] * domain.lattice.period)[owned],
             "velocity": axes.outward(rows["velocity"][owned]),
             **_columns(domain, flow),
+            **_cells_own(stepper),
         },
         concentrations=dict(zip(domain.model.chemicals, concentrations, strict=True)),
         ledger=stepper.chemicals.report() if stepper.chemicals else {},

@@ -61,5 +61,6 @@ def record(
 
 def fade(domain: Domain, interval: int) -> None:
     """For a fluid at rest."""
+    table = domain.bodies.table
     for name in ("fluid_force", "shear_stress"):
-        domain.bodies.table[name] *= 1 - interval / MEMORY
+        table[name][table["kind"] < domain.kinds.first_frozen] *= 1 - interval / MEMORY

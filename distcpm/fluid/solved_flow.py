@@ -20,6 +20,7 @@ class SolvedFlow(ABC):
         self._domain, self._step = domain, 0
         self.field = FlowField(domain.model, domain.world, domain.slabs)
         self.mean = MeanFlow(self.field, domain.model.output.every)
+        self.version = 0  # counts the changes of the flow
         self._is_stale = False  # whether the next MCS solves in full
 
     def notes(self) -> dict[str, Any]:

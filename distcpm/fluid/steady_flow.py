@@ -21,7 +21,7 @@ class SteadyFlow(SolvedFlow):
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain)
         self.labels: np.ndarray = np.zeros(0)
-        self.version, self._has_warned = 0, False
+        self._has_warned = False
 
     def start(self, step: int = 0) -> Forecast:
         self._step, self.labels = step, solid_labels(self._domain)

@@ -132,6 +132,7 @@ class StokesFlow(SolvedFlow):
     def _share_velocities(self) -> np.ndarray:
         """Fetch those that the particles follow. Returns the mesh's own."""
         field = self.field
+        self.version += 1
         velocities, self.port_flows = field.extended_velocities()
         self._velocities = field.window.fetch(field.blurred(velocities) if field.setting.size else velocities)
         return velocities

@@ -60,12 +60,25 @@ def _not_negative(value: float | str) -> float | str:
     return value
 
 
+def _chance(value: float | str) -> float | str:
+    if not isinstance(value, str) and value > 1:
+        raise ValueError("must be at most 1.")
+    return value
+
+
+def _not_vast(value: float | str) -> float | str:
+    if not isinstance(value, str) and abs(value) > LARGEST_COORDINATE:
+        raise ValueError(f"must be of size at most {LARGEST_COORDINATE:g}.")
+    return value
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_whole_number)]
 NonNegative = Annotated[Number, Field(ge=0)]
 # A number, or the text of an expression, which the whole model checks.
 Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
 NonNegativeFormula = Annotated[Formula, AfterValidator(_not_negative)]
+Chance = Annotated[NonNegativeFormula, AfterValidator(_chance)]
 Positive = Annotated[Number, Field(gt=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Step = Annotated[Integer, Field(ge=0, le=LAST_STEP)]
@@ -76,6 +89,16 @@ Name = Annotated[StrictStr, AfterValidator(_name)]
 FileName = Annotated[StrictStr, BeforeValidator(_file_name)]
 # Empty until the model, which knows the lattice, fills in the default.
 Vector = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
+FormulaVector = Annotated[
+    tuple[Annotated[Formula, AfterValidator(_not_vast)], ...], Field(min_length=2, max_length=3)
+]
+
+
+def constant(value: Any, default: Any = 0.0) -> Any:
+    """A key's value, with the default for a rule, or for one that was left out."""
+    if isinstance(value, tuple):
+        return tuple(constant(each, default) for each in value)
+    return default if value is None or isinstance(value, str) else value
 
 
 class Table(BaseModel):

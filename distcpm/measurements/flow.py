@@ -15,11 +15,14 @@ from distcpm.potts.lattice import planes
 class MeasuredFlow:
     """Valid until the next step. Blocks are of this slab's planes, in the engine's axes, and 0 in solids."""
 
-    def __init__(self, domain: Domain, flow: SolvedFlow, step: int) -> None:
-        """Collective."""
+    def __init__(self, domain: Domain, flow: SolvedFlow, step: int | None) -> None:
+        """With no `step`, it is the present flow. Collective."""
         assert domain.model.fluid and domain.model.fluid.viscosity
         self._domain, self._field, self._viscosity = domain, flow.field, domain.model.fluid.viscosity
-        self._solution, self._setting = flow.mean.up_to(step)
+        self._setting: np.ndarray
+        self._solution, self._setting = (
+            (flow.field.solution.copy(), flow.field.setting) if step is None else flow.mean.up_to(step)
+        )
         self.since = flow.mean.first
         # Stresses need the flow that belongs to the surfaces, so where those move they are not means.
         have_moved = not domain.model.particles and domain.kinds.first_frozen > domain.first_solid
@@ -29,12 +32,16 @@ class MeasuredFlow:
 
     def on_frozen_cells(self, ids: np.ndarray) -> dict[str, np.ndarray]:
         """Their columns "fluid_force" and "shear_stress". Collective."""
+        forces = self._viscosity * forces_on(self._domain, self._field, self._at_surfaces, ids)
+        return {"fluid_force": forces, "shear_stress": self.shear_stresses(ids)}
+
+    def shear_stresses(self, ids: np.ndarray) -> np.ndarray:
+        """The mean on each of these solid cells. Collective."""
         domain, (contacts, stresses) = self._domain, self._wall_shear
         owners = domain.bodies.rows["id"][contacts["solid"]]
         terms = np.column_stack([stresses, np.ones(len(owners))])[owners > 0]
         total, faces = sum_for_ids(domain, owners[owners > 0], terms, ids).T
-        forces = self._viscosity * forces_on(domain, self._field, self._at_surfaces, ids)
-        return {"fluid_force": forces, "shear_stress": total / np.maximum(faces, 1)}
+        return total / np.maximum(faces, 1)
 
     def prepare_blocks(self) -> None:
         """Collective. The blocks can then be read on each rank alone."""

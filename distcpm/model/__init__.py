@@ -7,12 +7,13 @@ from distcpm.model.load import load_model
 from distcpm.model.printing import to_toml
 from distcpm.model.readers.examples import example_names, example_text
 from distcpm.model.schema.bonds import Bond
+from distcpm.model.schema.cell_types import CellType
 from distcpm.model.schema.chemicals import Chemical
 from distcpm.model.schema.lattice import EDGES, Lattice
 from distcpm.model.schema.model import Model
 from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Source, Wall
-from distcpm.model.schema.tables import CellType, Fluid, Output
+from distcpm.model.schema.tables import Fluid, Output
 from distcpm.potts.settings import Potts
 
 __all__ = [

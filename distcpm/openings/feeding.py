@@ -9,6 +9,7 @@ from distcpm.cells.ids import Ids
 from distcpm.errors import ModelWarning
 from distcpm.fluid.defaults import particle_width
 from distcpm.fluid.stretching import radii_of
+from distcpm.keys.values import constant
 from distcpm.model.schedule import Schedule
 from distcpm.openings.leaving import send_off, sites_of
 from distcpm.parallel.domain import Domain
@@ -57,7 +58,9 @@ class Feeder:
         return np.concatenate(displaced)
 
     def _radius(self, name: str) -> float:
-        return float(radii_of(np.array(self._domain.model.types[name].target_volume), self._domain.axes.dim))
+        return float(
+            radii_of(np.array(constant(self._domain.model.types[name].target_volume)), self._domain.axes.dim)
+        )
 
     def _find_room(
         self, name: str, sites: np.ndarray, inflows: np.ndarray, luck: np.ndarray
@@ -113,7 +116,7 @@ class Feeder:
         domain, table, wanted = (
             self._domain,
             self._domain.bodies.table,
-            self._domain.model.types[name].target_volume,
+            constant(self._domain.model.types[name].target_volume),
         )
         assert wanted
         slots = domain.owned[(table["kind"][domain.owned] == FLUID) & (table["leaving"][domain.owned] == 0)]

@@ -120,5 +120,5 @@ class Passage:
         if self._chemicals and len(slots):
             slots = slots[(table["volume"][slots] == 0) & (table["owner"][slots] == self._domain.world.rank)]
             gave_way = table["leaving"][slots] < 0  # to a cell that entered in its place
-            self._chemicals.book("inflow", slots[gave_way], -1)
-            self._chemicals.book("outflow", slots[~gave_way], -1)
+            self._chemicals.take_away("inflow", slots[gave_way])
+            self._chemicals.take_away("outflow", slots[~gave_way])

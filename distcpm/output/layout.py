@@ -57,7 +57,7 @@ def flow_types() -> dict[str, np.dtype]:
 
 
 def column_dataset(column: str) -> str:
-    return f"cells/{column}"
+    return f"cells/{escape(column)}"
 
 
 def concentration_dataset(chemical: str) -> str:

@@ -93,7 +93,11 @@ class Replicas:
         """
         domain, bodies = self._domain, self._domain.bodies
         if self._known:
-            names = [column.name for column in bodies.columns if column.from_owner]
+            names = [
+                column.name
+                for column in bodies.columns
+                if column.from_owner or column.name in domain.ruled_columns
+            ]
             for name in filter(bodies.apart.__contains__, names):
                 self.refresh(bodies.apart[name])
             in_rows = (name for name in names if name not in bodies.apart)

@@ -10,7 +10,7 @@ from distcpm.potts.changes import CHANGE, apply_change, describe_change
 from distcpm.potts.copy import side_of
 from distcpm.potts.index import find_slot
 from distcpm.potts.kinds import FIRST_EDGE, SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, index_of, write_site
+from distcpm.potts.lattice import Lattice, count_mobile, index_of, translate, write_site
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import reaching
 from distcpm.potts.terms import Terms
@@ -109,3 +109,21 @@ def _apply(lattice: Lattice, rows: np.ndarray, terms: Terms, index: np.ndarray, 
         slot = _held_slot(rows, index, changes[i].body)
         if slot:
             apply_change(lattice, terms, rows[slot], changes[i], 1)
+
+
+def share_rows(domain: Domain, slots: np.ndarray) -> None:
+    """Between steps: bring these owned rows to their copies. Collective."""
+    bodies, period = domain.bodies, domain.lattice.period[0]
+    parcels = {
+        peer: bodies.pack(slots[reaching(bodies.rows, slots, domain.held_planes(peer), period)])
+        for peer in domain.peers
+    }
+    for arrived in domain.world.exchange(parcels).values():
+        bodies.unpack(arrived, bodies.slots_of(arrived["id"]))
+
+
+def repaint_kinds(domain: Domain) -> None:
+    """After bodies have changed type."""
+    translate(domain.lattice.sites, domain.bodies.words())
+    if domain.any_frozen:
+        count_mobile(domain.lattice, domain.rules.frozen_word)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.keys.values import constant
+
 SLOT_BITS = 24
 SLOT_MASK = (1 << SLOT_BITS) - 1
 MEDIUM, FLUID, FIRST_CELL = 0, 1, 2
@@ -31,9 +33,8 @@ class Kinds:
         self.cell_types = {self.names.index(name): cell for name, cell in types.items()}
 
     def table(self, attribute: str, default: float = 0.0) -> np.ndarray:
-        """A number from each cell type's description, by kind."""
+        """A number from each cell type's description, by kind. A rule counts as left out."""
         values = np.full(self.count, default)
         for kind, cell in self.cell_types.items():
-            if (value := getattr(cell, attribute)) is not None:
-                values[kind] = value
+            values[kind] = constant(getattr(cell, attribute), default)
         return values

@@ -10,7 +10,7 @@ from distcpm.potts.changes import commit_copy
 from distcpm.potts.columns import Body
 from distcpm.potts.connectivity import joins_by_a_face, stays_connected
 from distcpm.potts.copy import Copy, Side, bare_side, from_anchor, with_surface
-from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, nearest
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import uniform
@@ -31,11 +31,11 @@ def accepts(change: float, temperature: float, bits: int) -> bool:
 
 
 @inline
-def _survives(lattice: Lattice, body: Body, side: Side, like: int, place: Triple) -> bool:
-    """Whether a body that may fall into pieces can spare the site.
+def _survives(lattice: Lattice, body: Body, like: int, place: Triple) -> bool:
+    """Whether a particle that may fall into pieces can spare the site.
 
-    Two layers could each take the last of a small body's pieces in one phase. So such a body keeps a lone
-    site that lies above the rest of it, beyond the thinnest gap between layers.
+    Two layers could each take the last of a small one's pieces in one phase. So it keeps a lone site that
+    lies above the rest of it, beyond the thinnest gap between layers.
     """
     if body.volume > _SMALL_BODY or like:
         return True
@@ -59,9 +59,10 @@ def _allowed(
     if loser.word == 0:
         return True
     like = loser.like & rules.block_mask
+    is_cell = loser.word >> SLOT_BITS >= FIRST_CELL  # which may shrink to nothing
     if rules.connected:
-        return stays_connected(like)
-    return _survives(lattice, rows[loser.word & SLOT_MASK], loser, like, place)
+        return stays_connected(like) or (is_cell and not joins_by_a_face(like))
+    return is_cell or _survives(lattice, rows[loser.word & SLOT_MASK], like, place)
 
 
 @inline

@@ -24,6 +24,11 @@ class Purpose(IntEnum):
     FEEDING = 7
     BINDING = 8
     UNBINDING = 9
+    DIVISION = 10
+    DIVISION_AXIS = 11
+    CHANGE_OF_TYPE = 12
+    RULES = 13
+    INSERTION = 14
 
 
 @inline

@@ -9,6 +9,7 @@ from distcpm.energy.drive import has_stokes_flow
 from distcpm.energy.large_cells import STIFFEST
 from distcpm.fluid.defaults import energy_scale
 from distcpm.fluid.stretching import radii_of
+from distcpm.keys.values import constant
 from distcpm.model import Model
 from distcpm.model.geometry.layout import paint_sample
 
@@ -26,7 +27,9 @@ def typical_volumes(model: Model) -> dict[str, float]:
         if not cell.frozen and (
             (types == number).any() or any(name in each.cells for each in model.openings)
         ):
-            volumes[name] = float(cell.target_volume or counts[types == number].mean() * stride**model.dim)
+            volumes[name] = float(
+                constant(cell.target_volume) or counts[types == number].mean() * stride**model.dim
+            )
     return volumes
 
 
@@ -47,7 +50,7 @@ def on_pushed_cells(model: Model) -> Iterator[str]:
     for name, radius in typical_radii(model).items():
         area = 2 * math.pi * radius if model.dim == 2 else 4 * math.pi * radius**2
         stiffest = STIFFEST * energy_scale(model) * (model.potts.rounds or 1) / area
-        if name in pushed and pushed[name].lambda_volume > stiffest:
+        if name in pushed and constant(pushed[name].lambda_volume) > stiffest:
             yield (
                 f"Cells of type {name!r} are large and stiff for the layers in which the lattice is swept, "
                 f"so their speed under a force may be off by a third. Lower their lambda_volume to "

@@ -34,6 +34,7 @@ def particle_columns(model: Model) -> list[Column]:
     cells, count = model.types.values(), len(model.chemicals)
     columns = [Column("concentration", "f8", (count,), apart=True, amount=True, from_owner=True)]
     columns += [_MEAN_VOLUME] * any(cell.diffusivity or cell.reaction for cell in cells)
+    columns += [Column("sensed", "f8", (count,), from_owner=True)] * bool(cells)
     return columns + [WETTING] * any(cell.secretion or cell.uptake for cell in cells)
 
 
@@ -78,10 +79,32 @@ class ParticleSpace:
         for ledger, loads in zip(self._ledgers, self.loads, strict=True):
             ledger.units[entry] += exact_sum(shares * loads[slots])
 
+    def take_away(self, entry: str, slots: np.ndarray) -> None:
+        """Book all that some owned bodies carry, and empty them."""
+        self.book(entry, slots, -1)
+        self.loads[:, slots] = 0
+
+    def sense(self, step: int) -> None:
+        """Set what the owned cells sense: their own concentration, or that on their surface. Collective."""
+        domain, table = self._domain, self._domain.bodies.table
+        if not domain.model.types:
+            return
+        self.surfaces.measure(step)
+        self.replicas.refresh(self.loads)
+        cells = domain.owned[table["kind"][domain.owned] >= FIRST_CELL]
+        for number, (values, admitted) in enumerate(zip(self.concentrations(), self._admitted, strict=True)):
+            table["sensed"][cells, number] = np.where(
+                admitted[table["kind"][cells]], values[cells], self.surfaces.means(values)[cells]
+            )
+
     def begin(self, step: int) -> None:
         if self._has_tissue:
             table, owned = self._domain.bodies.table, self._domain.owned
             table["mean_volume"] += (table["volume"] - table["mean_volume"]) / _MEMORY
+            vanished = np.flatnonzero(
+                (table["volume"] == 0) & (table["id"] > 0) & (table["owner"] == self._domain.world.rank)
+            )
+            self.take_away("uptake", vanished)
             for number, admitted in enumerate(self._admitted):  # a cell may have changed type
                 sealed = owned[~admitted[table["kind"][owned]] & (self.loads[number, owned] != 0)]
                 self._ledgers[number].units["uptake"] -= exact_sum(self.loads[number, sealed])
@@ -147,11 +170,11 @@ class ParticleSpace:
         tissue = tissue_edges(domain, graph.solid_edges, rates) if is_permeable else graph.fluid_edges[:0]
         # The paper's rule, D (C_j - C_i) / R^2, is one conductance for all edges.
         uniform = self.volume ** (1 - 2 / domain.axes.dim) if chemical.exchange == "paper" else 0.0
-        edges = Edges(graph.fluid_edges, float(rates[FLUID]), uniform, tissue)
+        links = Edges(graph.fluid_edges, float(rates[FLUID]), uniform, tissue)
         is_divided = (
             bool(domain.model.walls)
             or not (rates[FLUID : domain.kinds.wall] > 0).all()
             or any(each.shape == "file" for each in domain.model.cells)
         )
-        parts = self._ledgers[number], self.replicas, self._grid, edges, Exchanges(exchanges), held, nodes
+        parts = self._ledgers[number], self.replicas, self._grid, links, Exchanges(exchanges), held, nodes
         return GraphTransport(domain, self, number, *parts, float(np.nanmax(rates)), is_divided)

@@ -82,13 +82,23 @@ class WettedSurfaces:
         depths = depths_of(domain, edges["distance"].astype(float))
         depths /= 1 + (dim - 1) / 2 * depths / radii_of(table["volume"][cells], dim)
         return membranes.exchanges(
-            edges["first"].astype(np.int64), table["kind"][cells], areas, diffusivity * areas / depths
+            edges["first"].astype(np.int64), cells, areas, diffusivity * areas / depths
         )
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """By slot: the mean of the particles' values over each cell's wetted surface; 0 if it has none."""
+        edges = self._graph.cell_edges()
+        weights = edges["wetted"].astype(float)
+        total, area = (
+            np.bincount(edges["second"], each, len(values))
+            for each in (weights * values[edges["first"]], weights)
+        )
+        return total / np.maximum(area, 1e-9)
 
     def add_chemotaxis(self, concentrations: np.ndarray, forces: np.ndarray) -> None:
         """Force = sensitivity x gradient x volume. `concentrations` are by chemical and slot."""
         for membranes, values in zip(self._membranes, concentrations, strict=True):
-            if membranes.sensitivity.any():
+            if membranes.senses.any():
                 rows, edges = self._domain.bodies.rows, self._graph.cell_edges()
                 cells, groups = np.unique(edges["second"], return_inverse=True)
                 integrals = _surface_gradient(edges, groups, values[edges["first"]])
@@ -97,7 +107,7 @@ class WettedSurfaces:
                     / self._domain.axes.dim
                 )
                 own_share = rows["volume"][cells] / (rows["volume"][cells] + shell)
-                forces[cells] += (membranes.sensitivity[rows["kind"][cells]] * own_share)[:, None] * integrals
+                forces[cells] += (membranes.rates("chemotaxis", cells) * own_share)[:, None] * integrals
 
 
 def _surface_gradient(edges: np.ndarray, groups: np.ndarray, values: np.ndarray) -> np.ndarray:

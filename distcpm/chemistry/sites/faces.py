@@ -63,5 +63,4 @@ class SiteFaces:
         conductances = (
             2 * diffusivities[self._slab.kinds[nodes]] * faces["count"]
         )  # the surface is half a site away
-        kinds = self._slab.domain.bodies.rows["kind"][faces["slot"]]
-        return membranes.exchanges(nodes, kinds, faces["area"].astype(float), conductances)
+        return membranes.exchanges(nodes, faces["slot"], faces["area"].astype(float), conductances)

@@ -1,22 +1,56 @@
 """What cells find of the chemicals on sites."""
 
+import math
+
 import numpy as np
 
 from distcpm.chemistry.sites.space import SiteSpace
-from distcpm.parallel.census import sum_for_cells
+from distcpm.jit import kernel
+from distcpm.parallel.census import sum_by_id, sum_for_cells
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Column
 from distcpm.potts.kinds import SLOT_MASK
+from distcpm.potts.lattice import Lattice, index_of
 
+_BITS = 40  # of the largest value, which leaves room for a cell of 2 ** 23 sites
 CHEMOTACTIC_FORCE = Column("chemotactic_force", "f4", vector=True, daughters_get=0.5, from_owner=True)
 
 
 def means_inside(domain: Domain, space: SiteSpace, number: int) -> np.ndarray:
-    """A chemical's mean over each owned cell's sites. Collective."""
-    rows, mesh = domain.bodies.rows, space.slab.mesh
-    slots = (mesh.inside(np.ascontiguousarray(space.slab.words())) & SLOT_MASK).ravel()
-    sums = sum_for_cells(domain, slots, mesh.inside(space.values[number]).reshape(-1, 1))
-    return sums[domain.owned, 0] / np.maximum(rows["volume"][domain.owned], 1)
+    """By slot: a chemical's mean over each cell's sites. Collective."""
+    rows, values, (low, high) = domain.bodies.rows, space.values[number], space.extremes(space.values[number])
+    scale = math.ldexp(1, min(_BITS - math.frexp(domain.world.max(max(high, -low))[0])[1], 960))
+    sums = np.zeros(len(rows), np.int64)
+    _sum_by_body(domain.lattice, values, space.slab.mesh.box, scale, sums)
+    if domain.world.size > 1:
+        cells = np.flatnonzero(rows["id"] > 0)
+        sums[cells] = sum_by_id(domain, rows["id"][cells], sums[cells, None])[:, 0]
+    return sums / scale / np.maximum(rows["volume"], 1)
+
+
+def sensed_on_sites(domain: Domain, space: SiteSpace, number: int) -> np.ndarray:
+    """By slot: the mean inside a cell, or on its wetted surface if the chemical cannot enter. Collective."""
+    admitted, kinds = space.admitted[number], np.arange(domain.kinds.count)
+    is_sealed, means = ~admitted & (kinds < domain.kinds.wall), means_inside(domain, space, number)
+    if is_sealed.any():
+        faces, nodes = space.faces.of_cells(is_sealed, admitted)
+        terms = np.column_stack([faces["area"] * space.values[number][nodes], faces["area"]])
+        total, area = sum_for_cells(domain, faces["slot"], terms).T
+        means = np.where(is_sealed[domain.bodies.rows["kind"]], total / np.maximum(area, 1e-9), means)
+    return means
+
+
+@kernel
+def _sum_by_body(
+    lattice: Lattice, values: np.ndarray, box: np.ndarray, scale: float, sums: np.ndarray
+) -> None:
+    for a in range(lattice.start, lattice.stop):
+        for b in range(lattice.size[1]):
+            words = lattice.sites[index_of(lattice, a, b, 0) :]
+            row = values[((a - lattice.start + 1) * box[1] + b + (box[1] > 1)) * box[2] + 1 :]
+            for c in range(lattice.size[2]):
+                if words[c]:
+                    sums[words[c] & SLOT_MASK] += np.int64(row[c] * scale)
 
 
 def set_chemotaxis(domain: Domain, space: SiteSpace) -> None:
@@ -24,8 +58,8 @@ def set_chemotaxis(domain: Domain, space: SiteSpace) -> None:
     table, owned = domain.bodies.table, domain.owned
     forces = np.zeros((len(owned), 3))
     for values, membranes, admitted in zip(space.values, space.membranes, space.admitted, strict=True):
-        if membranes.sensitivity.any():
-            faces, nodes = space.faces.of_cells(membranes.sensitivity != 0, admitted)
+        if membranes.senses.any():
+            faces, nodes = space.faces.of_cells(membranes.senses, admitted)
             weights = np.column_stack([faces["count"], faces["outward"]])
             sums = sum_for_cells(
                 domain, faces["slot"], np.column_stack([weights, weights * values[nodes, None]])
@@ -34,5 +68,5 @@ def set_chemotaxis(domain: Domain, space: SiteSpace) -> None:
             integrals = sums[:, 5:] - sums[:, 1:4] * sums[:, 4:5] / np.maximum(sums[:, :1], 1)
             volumes = np.maximum(table["volume"][owned], 1)
             own_share = volumes / (volumes + sums[:, 0] / (2 * domain.axes.dim))
-            forces += (membranes.sensitivity[table["kind"][owned]] * own_share)[:, None] * integrals
+            forces += (membranes.rates("chemotaxis", owned) * own_share)[:, None] * integrals
     table["chemotactic_force"][owned] = forces

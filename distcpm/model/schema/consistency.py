@@ -1,13 +1,12 @@
 """Checks that involve more than one table of a model."""
 
-from distcpm.errors import InputError
 from distcpm.keys.problems import Key, Problem, undeclared
-from distcpm.keys.values import AXES, built_in_type
+from distcpm.keys.values import AXES, built_in_type, constant
 from distcpm.model.schema.contents import Contents
-from distcpm.model.schema.expressions import parse
 from distcpm.model.schema.lattice import EDGES
 from distcpm.model.schema.openings import TIME_NAMES, Opening
 from distcpm.model.schema.regions import CellFile, CellGrid
+from distcpm.model.schema.rules import check_formula, check_rules
 
 CELL_COLUMNS = ("id", "type", "volume", "surface", "position", "velocity", "target_volume", "parent")
 _DIAMETERS_PER_PERIOD = 3
@@ -19,6 +18,7 @@ def check_consistency(model: Contents) -> None:
     _check_chemicals(model)
     _check_openings(model)
     _check_bonds(model)
+    check_rules(model)
     _check_periods(model)
 
 
@@ -88,13 +88,6 @@ def _check_chemicals(model: Contents) -> None:
             )
 
 
-def check_formula(key: Key, formula: float | str, names: list[str], sort: str) -> None:
-    try:
-        parse(formula, names, sort)
-    except InputError as error:
-        raise Problem(key, str(error), formula) from None
-
-
 def _check_openings(model: Contents) -> None:
     closed_axes = {axis for axis, wraps in enumerate(model.lattice.periodic) if not wraps}
     is_held = len(closed_axes) > 1 or model.walls or any(cell.frozen for cell in model.types.values())
@@ -122,8 +115,10 @@ def _check_openings(model: Contents) -> None:
             if not model.particles:
                 complaint = 'cells cannot enter a "steady" fluid, which does not carry them.'
                 raise Problem((*here, "cells", name), complaint, value)
-            if model.types[name].frozen or not model.types[name].target_volume:
-                complaint = "cells that enter need a type with a target_volume, and cannot be frozen."
+            if model.types[name].frozen or not constant(model.types[name].target_volume):
+                complaint = (
+                    "cells that enter need a type with a number for target_volume, and cannot be frozen."
+                )
                 raise Problem((*here, "cells", name), complaint, value)
         for key, formula in opening.formulas().items():
             check_formula((*here, *key), formula, [*TIME_NAMES, *model.parameters], "the time, t,")

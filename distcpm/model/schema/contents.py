@@ -6,11 +6,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, plain
 from distcpm.model.schema.bonds import Bond
+from distcpm.model.schema.cell_types import CellType
 from distcpm.model.schema.chemicals import Chemical
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Cells, Wall
-from distcpm.model.schema.tables import ONE_OR_MANY, CellType, Fluid, Output, fit_each
+from distcpm.model.schema.tables import ONE_OR_MANY, Fluid, Output, fit_each
 from distcpm.potts.axes import Axes
 from distcpm.potts.settings import Potts
 

@@ -68,6 +68,12 @@ class Expression:
         """Those that it reads."""
         return {item for item in self.program if isinstance(item, str)}
 
+    @property
+    def is_smooth(self) -> bool:
+        return not any(
+            isinstance(item, _Choice) or item in (np.sign, np.floor, np.mod) for item in self.program
+        )
+
     def evaluate(self, values: Mapping[str, np.ndarray | float]) -> np.ndarray | float:
         """Division by zero and the like give inf or NaN, silently: the caller knows what to say about it."""
         stack: list[Any] = []
@@ -165,7 +171,10 @@ class _Parser:
                 raise InputError(f"the number at character {token.column} is too large; keep it below 1e308.")
             self._program.append(float(token.text))
         elif token.kind == "name" and self._take("("):
-            self._call(token.text, depth)
+            if any(name.startswith(f"{token.text}(") for name in self._names):
+                self._name_with_argument(token.text)
+            else:
+                self._call(token.text, depth)
         else:
             self._name(token.text.strip("`"))
 
@@ -175,12 +184,21 @@ class _Parser:
 
     def _name(self, name: str) -> None:
         if name not in self._names and name != "pi":
-            awkward = not all(known.isidentifier() for known in self._names)
+            awkward = not all(known.isidentifier() or known.endswith(")") for known in self._names)
             raise InputError(
                 f"{shown(name)} is neither {self._sort} nor in [parameters]. {suggestion(name, self._names)}"
                 + (" Put a name with spaces or signs in backticks: `Ca2+`." if awkward else "")
             )
         self._program.append(name if name in self._names else math.pi)
+
+    def _name_with_argument(self, word: str) -> None:
+        """Such as contact(medium), which is one name."""
+        argument = self._ahead.pop().text.strip("`") if self._ahead[-1].kind in ("name", "quoted") else ""
+        choices = [name[len(word) + 1 : -1] for name in self._names if name.startswith(f"{word}(")]
+        if argument not in choices:
+            raise InputError(f"{word}() cannot take {shown(argument)}. {suggestion(argument, choices)}")
+        self._close()
+        self._program.append(f"{word}({argument})")
 
     def _call(self, name: str, depth: int) -> None:
         if name not in FUNCTIONS:

@@ -9,11 +9,7 @@ from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import (
     LONGEST_AXIS,
-    Formula,
-    Fraction,
     Interval,
-    Name,
-    NonNegative,
     Number,
     Positive,
     Step,
@@ -25,7 +21,6 @@ from distcpm.model.schema.lattice import Lattice
 # [walls] for [[walls]] is an easy slip, and has only one meaning.
 ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
 _FluidTermKeys: Any = keys_of("fluid")
-_TypeTermKeys: Any = keys_of("types")
 
 
 class _Fittable(Protocol):
@@ -46,7 +41,7 @@ def fit_each(entries: Iterable[tuple[Any, _Fitted]], lattice: Lattice, *parents:
     return fitted
 
 
-def _with_vectors(table: Any, lattice: Lattice) -> Any:
+def with_vectors(table: Any, lattice: Lattice) -> Any:
     """The table with each of its vectors checked against the lattice, and zero where it was left out."""
     keys = [key for key, field in type(table).model_fields.items() if field.default == ()]
     return table.model_copy(update={key: sized(key, getattr(table, key), lattice.zeros) for key in keys})
@@ -88,36 +83,7 @@ class Fluid(_FluidTermKeys):
     def fitted(self, lattice: Lattice) -> Self:
         if lattice.dim == 3 and self.particle_volume < 8:
             raise Problem(("particle_volume",), "must be at least 8 in 3D.", self.particle_volume)
-        return _with_vectors(self, lattice)
-
-
-class CellType(_TypeTermKeys):
-    frozen: StrictBool = Field(default=False, description="The cells neither gain nor lose sites.")
-    secretion: dict[Name, NonNegative] = Field(
-        default={}, description="Chemical to the amount released per unit of wetted area per MCS."
-    )
-    uptake: dict[Name, NonNegative] = Field(
-        default={}, description="Chemical to the surface's permeability, in sites per MCS."
-    )
-    chemotaxis: dict[Name, Number] = Field(
-        default={}, description="Chemical to the force per site per unit gradient. Negative repels."
-    )
-    diffusivity: dict[Name, NonNegative] = Field(
-        default={},
-        description="Chemical to D inside these cells. Default: its own, but in a fluid none enters.",
-    )
-    reaction: dict[Name, Formula] = Field(
-        default={}, description="Chemical to dC/dt inside these cells, in place of its own `reaction`."
-    )
-    growth_rate: NonNegative = Field(default=0.0, description="Sites added to the target volume per MCS.")
-    max_volume: Positive | None = Field(default=None, description="Growth stops at this target volume.")
-    division_volume: Annotated[Number, Field(ge=2)] | None = Field(
-        default=None, description="A cell divides at this volume. Default: never."
-    )
-    death_rate: Fraction = Field(default=0.0, description="A cell's probability of dying in one MCS.")
-
-    def fitted(self, lattice: Lattice) -> Self:
-        return _with_vectors(self, lattice)
+        return with_vectors(self, lattice)
 
 
 class Output(Table):

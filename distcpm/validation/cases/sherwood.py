@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 LIMIT = 0.03
 _TUBE: dict[str, Any] = {"lattice.shape": [150, 30, 30], "walls": [{"shape": "tube", "radius": 14}]}
 _SLIT: dict[str, Any] = {"lattice.shape": [240, 32]}
+_JIGGLING = "Tube, particles, D = 0.04"  # to which their jiggle adds 0.002
 # The duct, the fluid, the mean speed, the Péclet number on the width, and the MCS.
 _DUCTS = {
     "Tube, steady, 1,000 sites per MCS": (_TUBE, {"method": "steady"}, 1000, 40, 3),
     "Slit, particles": (_SLIT, {"particle_volume": 16}, 0.05, 16, 8000),
-    "Tube, particles": (_TUBE, {"particle_volume": 27}, 0.045, 30, 5000),
+    "Tube, particles": (_TUBE, {"particle_volume": 27}, 0.045, 14, 3000),
     "Slit, steady, 1,000 sites per MCS": (_SLIT, {"method": "steady"}, 1000, 16, 3),
     "Slit, steady, 0.05 sites per MCS": (_SLIT, {"method": "steady"}, 0.05, 16, 8000),
+    _JIGGLING: (_TUBE, {"particle_volume": 27}, 0.045, 30, 5000),
 }
 
 
@@ -60,4 +62,4 @@ def _measure(sim: "Simulation") -> float:
 
 def judge(results: dict[str, float]) -> Outcome:
     reference = "Graetz's solution far from the inlet, with diffusion along the duct: Sh = 3.66 in a tube."
-    return judge_ratios("The Sherwood number", reference, results, LIMIT)
+    return judge_ratios("The Sherwood number", reference, results, LIMIT, shown=[_JIGGLING])

@@ -51,7 +51,7 @@ def _measure(sim: "Simulation") -> dict[str, float]:
     frame = sim.frame()
     radius, found = radius_of(frame.cells["volume"][0], 3), {}
     for name, permeability in model.types["tissue"].uptake.items():
-        exact = uptake_of_sphere(radius, _BATH, model.chemicals[name].diffusivity, permeability)
+        exact = uptake_of_sphere(radius, _BATH, model.chemicals[name].diffusivity, float(permeability))
         found[f"Uptake, {name}"] = (before[name]["uptake"] - frame.ledger[name]["uptake"]) / steps / exact
     secreted = (frame.ledger["signal"]["secretion"] - before["signal"]["secretion"]) / steps
     return found | {"Secretion": secreted / (_SECRETION * 4 * np.pi * radius**2)}
