@@ -1,5 +1,6 @@
 """Energies and counts straight from their definitions, sharing no code with the engine."""
 
+from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -111,3 +112,28 @@ def assert_same_frames(first, second):
     for chemical in first.chemicals:
         np.testing.assert_array_equal(first.field(chemical), second.field(chemical))
     assert first.ledger == second.ledger
+
+
+def assert_closed(frame):
+    """Each ledger adds up to its total, and that to what the nodes hold."""
+    for name, entries in frame.ledger.items():
+        size = max(map(abs, entries.values()))
+        assert abs(sum(entries.values()) - 2 * entries["total"]) <= 1e-10 * size, name
+        if not frame.model.particles:
+            assert abs(frame.field(name).sum() - entries["total"]) <= 1e-10 * size, name
+
+
+def contacts(ids, periodic):
+    """Faces by pair of ids, the lower first."""
+    found = Counter()
+    for step in np.eye(ids.ndim, dtype=int):
+        other = beside(ids, step, periodic)
+        touching = (other != ids) & (other != NOTHING)
+        found.update(
+            zip(
+                np.minimum(ids, other)[touching].tolist(),
+                np.maximum(ids, other)[touching].tolist(),
+                strict=True,
+            )
+        )
+    return found

@@ -131,3 +131,77 @@ def device(shape):
         ],
         chemicals={"dye": {"diffusivity": 0.1, "initial": 0.5}},
     )
+
+
+def perfusion(shape, method):
+    """Fast and slow chemicals, in and round cells that follow every kind of rule.
+
+    With no `method`, no fluid.
+    """
+    dim, middle = len(shape), [n / 2 for n in shape[1:]]
+    speed = 30 if method == "steady" else 0.04
+    flow = {
+        "fluid": {"method": method, "particle_volume": 27 if dim == 3 else 16, "equilibration_steps": 5},
+        "openings": [
+            {"edge": "x_min", "speed": speed, "concentration": {"oxygen": 1}},
+            {"edge": "x_max", "pressure": 0},
+        ],
+    }
+    stress = "shear_stress / (1 + shear_stress)" if method else "0"
+    return box(
+        shape,
+        [False, False, True][:dim],
+        walls=[{"shape": "box", "max": [shape[0], 1, *shape[2:]]}],
+        types={
+            "a": {
+                "diffusivity": {"oxygen": 900},
+                "reaction": {"oxygen": "-20 * oxygen / (0.1 + oxygen)"},
+                "secretion": {"signal": "0.01 * (1 + sin(phase))"},
+                "growth_rate": f"{dim} * oxygen / (0.2 + oxygen)",
+                "division_rate": f"0.3 * (volume > {110 if dim == 3 else 45})",
+                "division_rule": "random",
+                "daughters": ["a", "b"],
+                "death_rate": "0.002 * neighbours",
+                "variables": {
+                    "phase": {"initial": "6 * random", "rate": "0.1 + 0.05 * sin(mean(phase) - phase)"}
+                },
+            },
+            "b": {
+                "uptake": {"signal": "0.1 + contact(a) / 100"},
+                "chemotaxis": {"signal": 3},
+                "force": ["0.1 * cos(age / 9)", 0, 0][:dim],
+                "lambda_volume": "1 + signal",
+                "becomes": {"post": 0.02, "doomed": 0.02},
+                "variables": {"wear": {"rate": stress}},
+            },
+            "doomed": {"target_volume": "max(0, volume - 6)"},
+            "post": {
+                "frozen": True,
+                "diffusivity": {"signal": 0.1},
+                "becomes": {"b": "0.1 * (wear > 0.5)"},
+                "variables": {"wear": {"rate": stress}},
+            },
+        },
+        contact={"medium": {"a": 0.5, "b": 0.5}},
+        cells=[
+            sphere(name, [shape[0] * part, *middle], 3.2)
+            for name, part in (("a", 0.25), ("a", 0.4), ("b", 0.55), ("post", 0.8))
+        ],
+        chemicals={
+            "oxygen": {"diffusivity": 2000, "initial": "1 - x / 100", "boundary": {"walls": 1}, "decay": 0.1},
+            "signal": {
+                "diffusivity": 40 if method == "steady" else 0.3,
+                "flux": {"y_max": 0.001},
+                "sources": [
+                    {
+                        "shape": "point",
+                        "at": [3] * dim,
+                        "concentration": 1,
+                        "hold": True,
+                        "velocity": [0.4, 0, 0][:dim],
+                    }
+                ],
+            },
+        },
+        **(flow if method else {}),
+    )

@@ -32,8 +32,8 @@ PICTURES = {
     ),
     "flow_chamber": ((2, 1), (7, 7), [(plots.plot_wall_shear, 1), (partial(plots.plot_flow, plane="y"), 1)]),
     "rolling_leukocyte": ((3, 1), (7, 6.4), [(plots.plot_cells, part) for part in (0, 0.5, 1)]),
-    "delta_notch": ((1, 3), (11, 3.4), [(plots.plot_cells, part) for part in (0, 0.2, 1)]),
-    "monolayer": ((1, 3), (11, 3.8), [(plots.plot_cells, part) for part in (0.2, 0.45, 1)]),
+    "delta_notch": ((1, 3), (11, 3.4), [(plots.plot_cells, part) for part in (0, 0.15, 1)]),
+    "monolayer": ((1, 3), (11, 3.1), [(plots.plot_cells, part) for part in (0.2, 0.45, 1)]),
     "perfused_spheroid": (
         (2, 2),
         (10, 7),

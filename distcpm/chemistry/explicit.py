@@ -12,6 +12,8 @@ import numpy as np
 from distcpm.chemistry.integrator import react
 from distcpm.chemistry.stage import Stage
 
+_TURNS_ALLOWED = 3  # however few the sub-steps. In one, a reaction and diffusion may both drain a node.
+
 
 def advance_explicitly(stage: Stage) -> None:
     """Collective."""
@@ -33,10 +35,8 @@ def advance_explicitly(stage: Stage) -> None:
 
 
 def _count_turns(stage: Stage, starts: list[np.ndarray], rates: list[np.ndarray], scales: np.ndarray) -> int:
-    """No reaction may run its course within a turn of several sub-steps."""
-    most, fastest = max(transport.substeps for transport in stage.transports.values()), 0.0
-    if most == 1:
-        return 1
+    """Enough that no reaction runs its course within one, as far as the sub-steps allow."""
+    most, fastest = max(_TURNS_ALLOWED, *(transport.substeps for transport in stage.transports.values())), 0.0
     for (kinetics, _), values, rate in zip(stage.groups, starts, rates, strict=True):
         for row in range(len(kinetics.rates)):
             slopes = np.abs(kinetics.slopes(values, rate, scales[kinetics.numbers], row)[row])

@@ -35,7 +35,8 @@ class SteadyFlow(SolvedFlow):
         """All cells are solids, whatever their type, and the next renewal finds them."""
 
     def update_forces(self, step: int) -> None:
-        self._step, domain = step, self._domain
+        """For the MCS that ends at this step, whose chemicals have yet to be carried."""
+        self._step, domain = max(step - 1, 0), self._domain
         has_moved = False
         if step % RENEWAL == 0 and domain.model.types:
             labels = solid_labels(domain)
@@ -43,11 +44,12 @@ class SteadyFlow(SolvedFlow):
                 self.labels = labels
                 self._find_solids()
         if has_moved or self.field.controls.varies:
-            self.mean.catch_up(step)
+            self.mean.catch_up(self._step)
             before = self.field.setting
             suits = self.field.adopt(self._setting(1))
             if has_moved or not np.array_equal(before, self.field.setting):
                 self._solve(has_moved or not suits)
+        self._step = step
 
     def _solve(self, in_full: bool) -> None:
         if in_full and not self.field.solve() and not self._has_warned:

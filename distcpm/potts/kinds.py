@@ -34,7 +34,7 @@ class Kinds:
 
     def table(self, attribute: str, default: float = 0.0) -> np.ndarray:
         """A number from each cell type's description, by kind. A rule counts as left out."""
-        values = np.full(self.count, default)
+        values = np.full(self.count, default, float)
         for kind, cell in self.cell_types.items():
             values[kind] = constant(getattr(cell, attribute), default)
         return values

@@ -137,9 +137,8 @@ class Rulebook:
             for key, found in values.items():
                 if key[0] in _OF_FATE:
                     shape = (len(kinds), domain.axes.dim)[: len(key)]
-                    ruled.setdefault(str(key[0]), np.full(shape, np.nan))[(places, *map(int, key[1:]))] = (
-                        found
-                    )
+                    column = ruled.setdefault(str(key[0]), np.full(shape, np.nan))
+                    (column[:, int(key[1])] if len(key) > 1 else column)[places] = found
             if time_passes:
                 self._draw_changes(slots, values, step)
         self._raise_fault(step)

@@ -7,7 +7,7 @@ import pytest
 
 import distcpm
 from distcpm.keys.values import ID_LIMIT
-from tests.brute_force import assert_consistent, assert_same_frames
+from tests.brute_force import assert_closed, assert_consistent, assert_same_frames
 from tests.models import box, device, simulate, sphere
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -19,17 +19,13 @@ def channel(*openings, shape=(60, 30), **tables):
     return box(list(shape), openings=list(openings), **defaults | tables)
 
 
-def assert_closed(ledger):
-    assert sum(ledger.values()) == pytest.approx(2 * ledger["total"], rel=1e-12, abs=1e-9)
-
-
 def test_a_long_perfusion_replaces_the_fluid_and_keeps_its_density():
     simulation = simulate(
         channel({"edge": "x_min", "flow_rate": 2, "concentration": {"dye": 3}}, OUTLET), 5000
     )
     frame = simulation.frame()
     assert_consistent(frame)
-    assert_closed(frame.ledger["dye"])
+    assert_closed(frame)
     assert frame.ledger["dye"]["inflow"] == pytest.approx(2 * 3 * 5000, rel=0.01)
     assert frame.cells["dye"] == pytest.approx(3, rel=0.01)
     assert (frame.cells["target_volume"] > 0).sum() * 16 == pytest.approx(60 * 30, rel=0.05)
@@ -76,7 +72,7 @@ def test_cells_enter_at_their_rate_and_leave():
     gone = seen.keys() - set(frame.cells["id"])
     assert len(gone) >= 8 and min(seen[each] for each in gone) > 70
     assert_consistent(frame)
-    assert_closed(frame.ledger["dye"])
+    assert_closed(frame)
     assert frame.ledger["dye"]["inflow"] == pytest.approx(0.06 * 44 * 4000 - 16 * 80, rel=0.03)
 
 
@@ -122,7 +118,7 @@ def test_a_device_with_everything_stays_consistent_and_resumes(shape, tmp_path):
     assert_same_frames(unbroken.frame(), resumed.frame())
     np.testing.assert_array_equal(unbroken.flow()["velocity"], resumed.flow()["velocity"])
     assert_consistent(unbroken.frame())
-    assert_closed(unbroken.frame().ledger["dye"])
+    assert_closed(unbroken.frame())
 
 
 INLET = {"edge": "x_min", "flow_rate": 1}

@@ -8,8 +8,8 @@ from distcpm.output.checkpoint import open_checkpoint
 from distcpm.parallel.link import new_link
 from distcpm.parallel.mirror import Mirror
 from distcpm.parallel.world import World, world
-from tests.brute_force import assert_consistent, assert_same_frames
-from tests.models import box, device, everything, simulate, sphere
+from tests.brute_force import assert_closed, assert_consistent, assert_same_frames
+from tests.models import box, device, everything, perfusion, simulate, sphere
 
 pytestmark = pytest.mark.mpi
 many = pytest.mark.many_ranks
@@ -137,6 +137,41 @@ def test_a_device_gives_the_bits_of_one_rank_across_a_checkpoint(shape, nodes, m
         for name, values in one.flow().items():
             np.testing.assert_array_equal(run.flow()[name], values)
         assert run[-1].cells["bonds"].any() and run[-1].ledger["dye"]["outflow"] < 0
+    world().barrier()
+
+
+def script(simulation, local):
+    """Every call by which a script changes cells."""
+    simulation.advance(3)
+    first = simulation.add_cells([sphere("a", [n / 2 + 1 for n in simulation.model.lattice.shape], 4)])
+    simulation.set_field("signal", 0.2)
+    simulation.advance(3)
+    cells = simulation.cells(local=local)
+    chosen = cells["id"][cells["type"] == "a"]
+    simulation.set_cells(chosen, variables={"phase": chosen / 7}, lambda_surface=0.01, local=local)
+    simulation.divide(chosen[chosen == first[0]], local=local)
+    simulation.remove(chosen[chosen == 1], local=local)
+    return simulation
+
+
+@pytest.mark.parametrize("method", ["particles", "steady", None])
+@pytest.mark.parametrize("shape", [pytest.param([50, 16, 15], marks=many), [70, 26]], ids=["3d", "2d"])
+def test_rules_and_scripts_give_the_bits_of_one_rank_across_a_checkpoint(
+    shape, method, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 5000 if len(shape) == 3 else 30)
+    model, folder = perfusion(shape, method) | {"potts": {"rounds": 2}}, world().broadcast(tmp_path)
+    last = 12 if len(shape) == 3 else 32
+    script(simulate(model), local=True).run(folder, steps=9)
+    resumed = distcpm.Simulation.resume(folder)
+    resumed.advance(last - 9)
+    frame, contacts = resumed.frame(), resumed.contacts()
+    if world().rank == 0:
+        one = script(simulate(model, _world=World()), local=False)
+        one.advance(last - 6)
+        assert_same_frames(frame, one.frame())
+        assert_closed(frame)
+        np.testing.assert_equal(contacts, one.contacts())
     world().barrier()
 
 

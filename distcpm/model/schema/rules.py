@@ -66,7 +66,7 @@ def check_rules(model: Contents) -> None:
             )
         for path, rule in cell.rules().items():
             check_formula(
-                (*here, *key),
+                (*here, *path),
                 rule,
                 names_in_rules(model, name),
                 "a chemical, a variable, a measure of the cell",
