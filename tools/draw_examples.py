@@ -61,6 +61,6 @@ for name in sys.argv[2:] or [*PICTURES, "adherent_cell"]:
     run = distcpm.open_run(folder) if folder.exists() else distcpm.Simulation(name).run(folder)
     grid, size, panels = PICTURES[name]
     figure = Figure(figsize=size, layout="constrained")
-    for axes, (plot, part) in zip(figure.subplots(*grid), panels, strict=True):
+    for axes, (plot, part) in zip(figure.subplots(*grid).flat, panels, strict=True):
         plot(run, step=run.steps[round(part * (len(run) - 1))], ax=axes)
     figure.savefig(IMAGES / f"{name}.png", dpi=100)

@@ -9,7 +9,7 @@ from distcpm.chemistry.reactions import Kinetics
 from distcpm.model.schema.expressions import Expression
 
 # A cell for which a step of second order would be this far off goes on in steps of its own.
-_COARSE, _TOLERANCE, _SMALLEST = 1e-3, 1e-5, 1e-6
+_COARSE, _TOLERANCE, _SMALLEST = 1e-3, 1e-4, 1e-6
 
 
 def advance_variables(

@@ -15,18 +15,21 @@ FLUID = {"particle_volume": 16}
 
 
 @HOMES
-@pytest.mark.parametrize("pace", [1, 1e4], ids=["explicit", "implicit"])
+@pytest.mark.parametrize("pace", [10, 1e4], ids=["explicit", "implicit"])
 def test_saturating_uptake_stops_at_zero(home, pace):
     chemical = {
         "diffusivity": pace,
         "boundary": {"x_min": 1},
         "reaction": f"-{0.005 * pace} * c / (1e-4 + c)",
     }
-    simulation = simulate(box([60, 64], [False, True], chemicals={"c": chemical}, **home))
-    for _ in range(10):
-        simulation.advance(100 if pace == 1 else 1)
+    simulation = simulate(box([40, 48], [False, True], chemicals={"c": chemical}, **home))
+    steps, entered = 30 if pace == 10 else 3, []
+    for _ in range(4):
+        simulation.advance(steps)
         assert simulation.frame().field("c").min() >= 0
-    assert simulation.frame().ledger["c"]["total"] == pytest.approx(64 * 20 / 3, rel=0.03)
+        entered.append(simulation.frame().ledger["c"]["boundaries"])
+    # It is used up within 20 sites.
+    assert (entered[3] - entered[2]) / steps == pytest.approx(48 * 20 * 0.005 * pace, rel=0.02)
     assert_closed(simulation.frame())
 
 

@@ -95,7 +95,6 @@ def test_bad_input_exits_2_and_writes_nothing(line, cause, capsys):
 @pytest.mark.parametrize(
     "line",
     [
-        "small.toml --set chemicals.dye.diffusivity=1e9",
         "small.toml --set cells[0].type=ameba",
         "dye_in_tube --set lattice.shape=[16000,16000,16000]",
     ],

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distcpm
+from distcpm.engine import stepper
 from distcpm.potts.bodies import Bodies
 from distcpm.potts.columns import BODY, Column
 from tests.brute_force import assert_same_frames
@@ -75,7 +76,7 @@ def test_a_column_that_a_checkpoint_lacks_starts_as_in_a_new_body(tmp_path, monk
     simulate(CELLS).run(tmp_path, steps=5)
     later = Column("age", "f8", default=7, output=True)
     added = (later, dataclasses.replace(later, name="first_surface", starts_as="surface"))
-    monkeypatch.setattr("distcpm.engine.stepper.chemical_columns", lambda model: added)
+    monkeypatch.setattr(stepper, "LIFE_CYCLE_COLUMNS", (*stepper.LIFE_CYCLE_COLUMNS, *added))
     cells = distcpm.Simulation.resume(tmp_path).cells()
     assert cells["age"].tolist() == [7, 7]
     assert cells["first_surface"].tolist() == cells["surface"].tolist()

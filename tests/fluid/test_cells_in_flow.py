@@ -25,8 +25,8 @@ def block(low, high):
 def surface_ratios(simulation, steps):
     before = simulation.cells()
     simulation.advance(steps)
-    cells = before["type"] != "fluid"
-    return simulation.cells()["surface"][cells] / before["surface"][cells]
+    after = simulation.cells()
+    return after["surface"][after["type"] != "fluid"] / before["surface"][before["type"] != "fluid"]
 
 
 def mean_velocity(simulation, steps, name):

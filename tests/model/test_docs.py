@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 from distcpm.model import Bond, CellType, Chemical, Fluid, Lattice, Model, Opening, Output, Potts, load_model
+from distcpm.model.schema.cell_types import Variable
 from distcpm.model.schema.expressions import FUNCTIONS
 from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
 from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
@@ -18,6 +19,7 @@ SECTIONS = {
     "`[potts]`": [Potts],
     "`[fluid]`": [Fluid],
     "`[types.NAME]`": [CellType],
+    "Variables": [Variable],
     "Shapes": [Box, Sphere, Cylinder, Tube, Point, Mask],
     "`[[walls]]`": [WallKeys],
     "`[[openings]]`": [Opening],

@@ -146,7 +146,6 @@ def test_faults_in_a_file_name_their_place(file, old, new, words):
         ("lattice.periodic=[true]", "needs 3 entries"),
         ("lattice.edge_velocity.x_min=[0,1,0]", "axis x is periodic"),
         ("lattice.edge_velocity.y_min=[0,1,0]", "slide along itself"),
-        ("fluid=none", "Add a [fluid] table"),
         ("fluid.particle_volume=4", "at least 8 in 3D"),
         ("fluid.lambda_viscosity=4", "excludes viscosity"),
         ("types.MEDIUM={}", "built in"),

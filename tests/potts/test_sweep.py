@@ -59,15 +59,14 @@ def test_energy_never_rises_at_zero_temperature():
 
 
 @pytest.mark.parametrize("connected", [True, False])
-def test_cells_that_shrink_to_nothing_keep_a_site(connected):
+def test_cells_that_shrink_to_nothing_are_gone(connected):
     """Long cells, changed from several layers at once."""
     cells = [{"shape": "box", "type": "a", "min": [0, y], "max": [22, y + 1]} for y in range(0, 40, 2)]
     model = box(
         [48, 40], potts={"connected": connected, "rounds": 1}, types={"a": {"target_volume": 0}}, cells=cells
     )
     frame = simulate(model, 300).frame()
-    assert len(frame.cells["id"]) == 20
-    assert frame.cells["volume"].max() <= 2
+    assert not len(frame.cells["id"]) and not frame.ids.any()
     brute_force.assert_consistent(frame)
 
 

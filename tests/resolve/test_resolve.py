@@ -129,10 +129,6 @@ def test_cells_in_a_fluid_stick_to_each_other_unless_the_model_says_otherwise():
 def test_what_cannot_run_is_refused_with_its_estimate():
     with pytest.raises(distcpm.InputError, match=r"needs about [\d,.]+ GiB"):
         require_feasible(resolved(box([16000] * 3)), 1, 1)
-    with pytest.raises(
-        distcpm.InputError, match=r"chemicals.c.diffusivity = 1e\+06: needs about [\d,]+ sub-steps"
-    ):
-        require_feasible(resolved({**TUBE, "chemicals": {"c": {"diffusivity": 1e6}}}), 1, 1)
 
 
 def test_a_thousand_cubed_fits_on_a_cluster():

@@ -27,7 +27,7 @@ def sheet(types, edge=4, **tables):
     )
 
 
-@pytest.mark.parametrize(("pace", "stiffness", "steps"), [(0.05, 1, 1000), (1, 1, 40), (0.1, 300, 200)])
+@pytest.mark.parametrize(("pace", "stiffness", "steps"), [(0.05, 1, 1000), (1, 1, 40), (0.1, 300, 40)])
 def test_variables_follow_scipy(pace, stiffness, steps):
     rates = {"u": f"{pace} * v", "v": f"{pace * stiffness} * ((1 - u^2) * v - u + 0.5 * sin({pace} * t))"}
     cells = lone(

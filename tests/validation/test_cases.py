@@ -12,6 +12,7 @@ from distcpm.validation.cases import (
     arrays,
     cavity,
     clusters,
+    consuming_sphere,
     couette,
     cylinder,
     diffusivity,
@@ -25,9 +26,12 @@ from distcpm.validation.cases import (
     reflecting,
     rolling,
     rotation,
+    sherwood,
     slow_flows,
     taylor_aris,
+    two_methods,
     two_streams,
+    uptake,
     viscosity,
     wandering,
     wide_ducts,
@@ -78,6 +82,23 @@ def test_rolling(speeds, life, missed):
     names = ["lid 0.05", "lid 0.1", "unbreakable", "high shear stress"]
     results = {f"2D, {name}": np.array([speed, 10]) for name, speed in zip(names, speeds, strict=True)}
     assert len(misses(rolling, results | {"load": np.exp(-100 * np.arange(13) / life)})) == missed
+
+
+def test_uptake_and_sherwood():
+    assert misses(uptake, {"near": {"Uptake": 1.04}, "far": {"Uptake": 1.24}}) == ["Uptake, far"]
+    assert misses(sherwood, {"near": 1.02, "far": 0.96}) == ["far"]
+
+
+def test_consuming_sphere():
+    radii = np.linspace(0, 1, 10)
+    results = dict.fromkeys(["on sites, a", "among particles, a"], (radii, 1.05 * radii, radii, 1e-6))
+    assert misses(consuming_sphere, results) == ["Profile, on sites, a", "Ledgers' imbalance"]
+
+
+@pytest.mark.parametrize(("factor", "missed"), [(1.04, 0), (1.1, 2)])
+def test_two_methods(factor, missed):
+    field = np.random.default_rng(0).random((35, 15))
+    assert len(misses(two_methods, {"2D, particles": factor * field, "2D, steady": field})) == missed
 
 
 def test_rotation():

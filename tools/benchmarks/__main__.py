@@ -1,7 +1,9 @@
 import argparse
+import math
 import statistics
 import tempfile
-from functools import cache
+import timeit
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from benchmarks import workloads
 from benchmarks.peer import glazier_nanoseconds
 from benchmarks.probe import measure
 from benchmarks.projection import Costs, project
-from benchmarks.turns import rank_times, size_times
+from benchmarks.turns import rank_times, times_per_site
+from distcpm.chemistry.transport import LONGEST_SUBSTEP
 
 
 def speed() -> None:
@@ -51,6 +54,41 @@ def solver() -> None:
     print(f"peak memory, 256³, one rank: {memory / 256**3:.1f} bytes per site")
 
 
+def openings() -> None:
+    """An open channel against a periodic one, 100³."""
+    closed, opened = times_per_site([(workloads.flow(100), 10), (workloads.open_flow(100), 10)], 10)
+    print(f"{closed:.0f} ns per site; openings add {opened / closed - 1:.0%}")
+
+
+def chemistry() -> None:
+    """D = 100,000 against D = 1, 192³ against 64³, and an explicit sub-step against a copy."""
+    for workload in (workloads.absorbing_cell, workloads.consuming_tissue, workloads.bare_field):
+        runs = [(workload(64, 1), 10), (workload(64, 1e5), 10), (workload(192, 1e5), 2)]
+        slow, fast, large = times_per_site(runs, 5)
+        print(
+            f"{workload.__name__}: {slow:.0f} ns per site at D = 1; D = 100,000 costs {fast / slow:.2f} "
+            f"times that; 192³ costs {large / fast:.2f} times 64³"
+        )
+    for side in (64, 192):
+        models = [workloads.bare_field(side, diffusivity) for diffusivity in (1, 5)]
+        for model in models:
+            model["chemicals"]["c"] |= {"boundary": {}, "initial": "x"}
+        few, many = times_per_site([(model, 3) for model in models], 10)
+        substep = (many - few) / (math.ceil(5 / LONGEST_SUBSTEP[3]) - math.ceil(1 / LONGEST_SUBSTEP[3]))
+        fields = np.ones((2, side**3))
+        copy = timeit.timeit(partial(np.copyto, *fields), number=50) / 50 / side**3 * 1e9
+        print(f"{side}³: a sub-step takes {substep:.2f} ns per site, which is {substep / copy:.1f} copies")
+
+
+def rules() -> None:
+    """What five rules add to an MCS of 100,000 cells."""
+    plain, *ruled = times_per_site(
+        [(workloads.many_cells(each), 1) for each in (None, "own", "neighbours")], 15
+    )
+    print(f"{plain:.0f} ns per site; rules add {ruled[0] / plain - 1:.1%}", end="; ")
+    print(f"if one reads the neighbours, {ruled[1] / plain - 1:.1%}")
+
+
 @cache
 def _rank_times() -> dict[str, np.ndarray]:
     return rank_times(40)
@@ -68,7 +106,7 @@ def ranks() -> None:
 
 def size() -> None:
     """256³ against 100³, and peak memory on 1 and 8 ranks."""
-    small, large = (times.mean() * 1e9 for times in size_times(10).values())
+    small, large = times_per_site([(workloads.flow(100), 17), (workloads.flow(256), 1)], 10)
     print(f"ns per site: 100³ {small:.1f}, 256³ {large:.1f}; ratio {large / small:.2f}")
     one, eight = (
         measure(workloads.flow(256, equilibration_steps=8), 0, 2, count, write=True)["memory"]
@@ -138,10 +176,13 @@ def large() -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (speed, solver, ranks, size, start, traffic, drift, large)}
+PARTS = {
+    part.__name__: part
+    for part in (speed, solver, openings, chemistry, rules, ranks, size, start, traffic, drift, large)
+}
 parser = argparse.ArgumentParser(
     prog="tools/bench",
-    epilog="\n".join(f"{name:8} {part.__doc__}" for name, part in PARTS.items()),
+    epilog="\n".join(f"{name:10} {part.__doc__}" for name, part in PARTS.items()),
     formatter_class=argparse.RawDescriptionHelpFormatter,
 )
 parser.add_argument("parts", nargs="*", metavar="PART", help="default: all but `large`")

@@ -1,6 +1,7 @@
 """Simulations that take turns in the same processes, so that a change in the machine's speed hits all."""
 
 import json
+import math
 import sys
 import time
 from typing import Any
@@ -21,9 +22,9 @@ def rank_times(turns: int) -> dict[str, np.ndarray]:
     return {name: np.array(times) for name, times in launch(__name__, ["ranks", turns], 2).items()}
 
 
-def size_times(turns: int) -> dict[str, np.ndarray]:
-    """Seconds per site and MCS for turns of equal work, on 100³ (`small`) and 256³ (`large`)."""
-    return {name: np.array(times) for name, times in launch(__name__, ["sizes", turns]).items()}
+def times_per_site(runs: list[tuple[workloads.Model, int]], turns: int) -> np.ndarray:
+    """Mean nanoseconds per site and MCS, on one rank. A run is a model, and its MCS in a turn."""
+    return np.array(launch(__name__, ["models", turns, runs])["times"]).mean(axis=0) * 1e9
 
 
 def _seconds(simulation: Any, steps: int) -> float:
@@ -49,18 +50,18 @@ def _compare_ranks(turns: int) -> dict[str, list[float]] | None:
     return times if world.rank == 0 else None
 
 
-def _compare_sizes(turns: int) -> dict[str, list[float]]:
+def _compare_models(turns: int, runs: list[tuple[workloads.Model, int]]) -> dict[str, list[list[float]]]:
     import distcpm
 
-    small, large = (distcpm.Simulation(workloads.flow(side)) for side in (100, 256))
-    times: dict[str, list[float]] = {"small": [], "large": []}
-    for _ in range(turns):
-        times["small"].append(_seconds(small, 17) / 17 / 100**3)
-        times["large"].append(_seconds(large, 1) / 256**3)
-    return times
+    started = [(distcpm.Simulation(model), steps) for model, steps in runs]
+    times = [
+        [_seconds(each, steps) / steps / math.prod(each.model.lattice.shape) for each, steps in started]
+        for _ in range(turns + 1)
+    ]
+    return {"times": times[1:]}  # the first turn loads the code
 
 
 if __name__ == "__main__":
-    comparison, turns = json.loads(sys.argv[1])
-    if result := {"ranks": _compare_ranks, "sizes": _compare_sizes}[comparison](turns):
+    comparison, *arguments = json.loads(sys.argv[1])
+    if result := (_compare_ranks if comparison == "ranks" else _compare_models)(*arguments):
         print(json.dumps(result))

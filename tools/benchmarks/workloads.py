@@ -1,4 +1,4 @@
-"""The models that are timed. All are periodic and use the default, parallel, order of updates."""
+"""The models that are timed. All use the default, parallel, order of updates."""
 
 from itertools import product
 from typing import Any
@@ -81,3 +81,59 @@ def drifting(axis: int, update: str, seed: int) -> Model:
         "potts": {"update": update},
         "fluid": {"particle_volume": 64, "lambda_viscosity": 0, "force": force},
     }
+
+
+def open_flow(length: int) -> Model:
+    """The channel of `flow`, with an inlet and an outlet in place of the force."""
+    model = flow(length)
+    model["lattice"]["periodic"][0], model["fluid"]["force"] = False, [0, 0, 0]
+    return model | {"openings": [{"edge": "x_min", "speed": 0.067}, {"edge": "x_max", "pressure": 0}]}
+
+
+def absorbing_cell(side: int, diffusivity: float) -> Model:
+    """Among particles, in a closed box with one held edge."""
+    return {
+        "seed": 1,
+        "lattice": {"shape": [side] * 3},
+        "fluid": {"equilibration_steps": 8},
+        "types": {"a": {"uptake": {"c": 1}}},
+        "cells": [{"shape": "sphere", "type": "a", "radius": side / 8}],
+        "chemicals": {"c": {"diffusivity": diffusivity, "boundary": {"x_min": 1}, "decay": 0.001}},
+    }
+
+
+def consuming_tissue(side: int, diffusivity: float) -> Model:
+    """On sites. The cells fill 42% of the box."""
+    return {
+        "seed": 1,
+        "temperature": 10,
+        "lattice": {"shape": [side] * 3},
+        "types": {"a": {"reaction": {"c": "-0.05 * c / (0.05 + c)"}}},
+        "contact": {"a": {"a": 2, "medium": 2}},
+        "cells": [
+            {"shape": "grid", "edge": 6, "type": "a", "min": [side // 8] * 3, "max": [side * 7 // 8] * 3}
+        ],
+        "chemicals": {"c": {"diffusivity": diffusivity, "initial": 1, "boundary": {"x_min": 1, "x_max": 1}}},
+    }
+
+
+def bare_field(side: int, diffusivity: float) -> Model:
+    """On sites, with no cell: the chemical is all that there is to do."""
+    chemical = {"diffusivity": diffusivity, "decay": 0.01, "boundary": {"x_min": 1}}
+    return {"seed": 1, "lattice": {"shape": [side] * 3}, "chemicals": {"c": chemical}}
+
+
+def many_cells(rules: str | None) -> Model:
+    """103,823 cells of 64 sites. Five rules read each cell's `"own"` state, or its `"neighbours"` too."""
+    model = foam() | _periodic(188, 188, 188) | {"cells": [{"shape": "grid", "edge": 4, "type": "a"}]}
+    model["types"] = {"a": {"lambda_volume": 2}, "b": {}}
+    if rules:
+        signal = "mean(u)" if rules == "neighbours" else "volume / 64"
+        model["types"]["a"] |= {
+            "variables": {"u": {"initial": "random", "rate": f"0.01 * ({signal} - u)"}},
+            "growth_rate": "0.001 * u / (0.5 + u)",
+            "division_rate": "volume > 128",
+            "death_rate": "if(age > 1000, 0.001, 0)",
+            "becomes": {"b": "0.1 * (u > 2)"},
+        }
+    return model
