@@ -30,3 +30,9 @@ def on_bonds(model: Model) -> Iterator[str]:
                 "so stiff a bond, whose load then overshoots and breaks it early. Lower it to "
                 f"{stiffest:.2g}."
             )
+        elif bond.stiffness > stiffest:
+            yield (
+                f"bonds[{number}].stiffness = {bond.stiffness:g}: so stiff a bond holds, but its load and "
+                "the cell's fluid_force swing about their means, over hundreds of MCS. Average them, or "
+                f"lower it to {stiffest:.2g}."
+            )

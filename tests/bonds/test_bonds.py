@@ -14,14 +14,21 @@ def leukocyte(*settings, steps=1200):
     return cell, cell["position"] - before
 
 
-@pytest.mark.parametrize("stiffness", [20, 5000])
-def test_an_anchored_cell_stays_and_bears_the_force_of_a_frozen_one(stiffness):
-    anchored, moved = leukocyte(
-        "bonds[0].off_rate=0", "bonds[0].on_rate=1", f"bonds[0].stiffness={stiffness}"
-    )
+ANCHOR = ("bonds[0].off_rate=0", "bonds[0].on_rate=1")
+
+
+def test_an_anchored_cell_stays_and_bears_the_force_of_a_frozen_one():
+    anchored, moved = leukocyte(*ANCHOR, "bonds[0].stiffness=20")
     frozen, _ = leukocyte("bonds=[]", "types.leukocyte.frozen=true")
     assert anchored["bonds"] == 20 and abs(moved[0]) < 1
     assert anchored["fluid_force"][0] == pytest.approx(frozen["fluid_force"][0], rel=0.15)
+
+
+def test_a_very_stiff_anchor_holds_and_is_warned_of():
+    settings = [*ANCHOR, "bonds[0].stiffness=5000"]
+    with pytest.warns(distcpm.ModelWarning, match="swing about their means"):
+        distcpm.Simulation(distcpm.load_model("rolling_leukocyte", settings))
+    assert abs(leukocyte(*settings)[1][0]) < 1
 
 
 def test_a_rolling_cell_turns_as_it_goes():

@@ -56,14 +56,14 @@ def solver() -> None:
 
 def openings() -> None:
     """An open channel against a periodic one, 100³."""
-    closed, opened = times_per_site([(workloads.flow(100), 10), (workloads.open_flow(100), 10)], 10)
+    closed, opened = times_per_site([(workloads.flow(100), 10), (workloads.open_flow(100), 10)], 30)
     print(f"{closed:.0f} ns per site; openings add {opened / closed - 1:.0%}")
 
 
 def chemistry() -> None:
     """D = 100,000 against D = 1, 192³ against 64³, and an explicit sub-step against a copy."""
     for workload in (workloads.absorbing_cell, workloads.consuming_tissue, workloads.bare_field):
-        runs = [(workload(64, 1), 10), (workload(64, 1e5), 10), (workload(192, 1e5), 2)]
+        runs = [(workload(64, 1), 10), (workload(64, 1e5), 10), (workload(192, 1e5), 5)]
         slow, fast, large = times_per_site(runs, 5)
         print(
             f"{workload.__name__}: {slow:.0f} ns per site at D = 1; D = 100,000 costs {fast / slow:.2f} "

@@ -8,6 +8,7 @@ from distcpm.chemistry.compartments import Compartments
 from distcpm.chemistry.correction import find_correction
 from distcpm.chemistry.ledger import Ledger, exact_sum
 from distcpm.chemistry.permeability import in_series
+from distcpm.chemistry.sites.allocator import LARGE, reuse_freed_memory
 from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.sites.stencils import Listed, Ways, find_residuals, substep, sum_rates, write_links
 from distcpm.chemistry.transport import LONGEST_SUBSTEP, Exchanges, Held
@@ -117,6 +118,8 @@ class SiteTransport:
 
     def _prepare(self, sinks: np.ndarray | float) -> None:
         mesh, ways = self._mesh, self._ways
+        if self._slab.size > LARGE:
+            reuse_freed_memory()
         multigrid = self._multigrid = self._multigrid or Multigrid(mesh, 1, carried=len(ways.flows) > 0)
         multigrid.sinks[0] = sinks
         np.add.at(multigrid.sinks[0], self.exchanges.nodes, self.exchanges.conductances.astype(np.float32))
