@@ -63,9 +63,9 @@ class GraphTransport:
         kept, gained = math.exp(-decay * span), -math.expm1(-decay * span) / (decay * span) if decay else 1.0
         low, high = self.space.extremes(values)
         supplied = 0.0 if supply is None else np.abs(supply).max(initial=0)
-        largest = (
-            self.domain.world.max(max(high, -low) + supplied * time)[0] + 16 * self._most_supplied * time
-        )
+        # Apart: the greatest of the ranks' sums would depend on where the slabs are cut.
+        size, supplied = self.domain.world.max([max(high, -low), supplied])
+        largest = size + (supplied + 16 * self._most_supplied) * time
         if largest == 0:
             return values
         bits = bits_below(4 * largest * max(self._widest * span, 1))
