@@ -54,7 +54,9 @@ def advance_implicitly(stage: Stage, must: bool) -> bool:
     """Returns whether it converged. If not, and unless it `must` go on, nothing has changed. Collective."""
     unknowns, limits = {number: _Unknown(stage, number) for number in stage.transports}, stage.limits()
     is_coupled = any(len(kinetics.rates) > 1 for kinetics, _ in stage.groups)
-    for _ in range(_MOST_COUPLED_TURNS if is_coupled and not must else _MOST_TURNS):
+    # The solver has 7 digits. Beyond that stiffness its first answer has the right shape, but not the level.
+    least_turns = int(math.log10(max(each.substeps for each in stage.transports.values())) // 4)
+    for turn in range(_MOST_COUPLED_TURNS if is_coupled and not must else _MOST_TURNS):
         converged = True
         for number, unknown in unknowns.items():
             if stage.groups:
@@ -66,7 +68,7 @@ def advance_implicitly(stage: Stage, must: bool) -> bool:
             converged &= found
             if limits[1, number]:
                 _keep_sign(stage, unknown, limits)
-        if not stage.groups or _agree(stage, unknowns, limits[0]):
+        if turn + 1 >= least_turns and (not stage.groups or _agree(stage, unknowns, limits[0])):
             break
     else:
         converged = False
@@ -75,7 +77,7 @@ def advance_implicitly(stage: Stage, must: bool) -> bool:
             unknown.values[:] = unknown.start
         return False
     for unknown in unknowns.values():
-        _balance(stage, unknown)
+        converged &= _balance(stage, unknown) or not must
         _book(stage, unknown)
     _correct_to_second_order(stage, unknowns)
     return converged
@@ -125,8 +127,11 @@ def _agree(stage: Stage, unknowns: dict[int, _Unknown], scales: np.ndarray) -> b
     return bool((missed <= _TOLERANCE * (rates + _TOLERANCE * np.maximum(sizes, scales))).all())
 
 
-def _balance(stage: Stage, unknown: _Unknown) -> None:
-    """Remove the sum of the residuals: in each compartment, and then, to rounding, in the whole."""
+def _balance(stage: Stage, unknown: _Unknown) -> bool:
+    """Remove the sum of the residuals: in each compartment, and then, to rounding, in the whole.
+
+    Returns whether that could be done.
+    """
     values, residuals = unknown.values, unknown.residuals()
     if unknown.transport.is_divided:
         compartments, weights = unknown.transport.compartments(), _free(unknown, np.abs(values))
@@ -142,6 +147,7 @@ def _balance(stage: Stage, unknown: _Unknown) -> None:
     before, after = map(sum, zip(*totals, strict=True))
     if before != after:
         values += max(before / (before - after), -1) * weights
+    return before == 0 or (before != after and before / (before - after) >= -1)
 
 
 def _free(unknown: _Unknown, values: np.ndarray) -> np.ndarray:

@@ -75,6 +75,7 @@ def _not_vast(value: float | str) -> float | str:
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_whole_number)]
 NonNegative = Annotated[Number, Field(ge=0)]
+Diffusivity = Annotated[NonNegative, Field(le=1e10)]  # beyond it, rounding outweighs a step's change
 # A number, or the text of an expression, which the whole model checks.
 Formula = Annotated[float | str, BeforeValidator(_number_or_text)]
 NonNegativeFormula = Annotated[Formula, AfterValidator(_not_negative)]

@@ -89,6 +89,17 @@ def test_a_wave_fades_at_its_rate_whichever_way_it_is_stepped(home, diffusivity)
 
 
 @HOMES
+@pytest.mark.parametrize("diffusivity", [1e6, 1e8, 1e10])
+def test_a_huge_diffusivity_levels_a_closed_box_and_keeps_its_amount(home, diffusivity):
+    simulation = simulate(
+        box([60, 30], chemicals={"c": {"diffusivity": diffusivity, "initial": "x"}}, **home)
+    )
+    level = simulation.frame().ledger["c"]["total"] / 1800
+    simulation.advance(3)
+    np.testing.assert_allclose(simulation.frame().field("c"), level, rtol=0.005)
+
+
+@HOMES
 @pytest.mark.parametrize("diffusivity", [0.5, 1e5])
 def test_a_thin_wall_keeps_each_chambers_amount(home, diffusivity):
     source = {"shape": "box", "max": [10, 30], "rate": 2}
@@ -188,6 +199,7 @@ def test_a_chemical_starts_from_an_image(suffix, tmp_path):
 @pytest.mark.parametrize(
     ("chemical", "words"),
     [
+        ({"diffusivity": 1e12}, "at most"),
         ({"initial": "z"}, "neither a coordinate"),
         ({"initial": "1 / (x - 0.5)"}, r"inf at \[0.5"),
         ({"flux": {"x_min": 1}, "boundary": {"x_min": 0}}, "excludes boundary"),

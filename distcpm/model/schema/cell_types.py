@@ -7,7 +7,15 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Key, Problem
-from distcpm.keys.values import Chance, Formula, FormulaVector, Name, NonNegative, NonNegativeFormula, Table
+from distcpm.keys.values import (
+    Chance,
+    Diffusivity,
+    Formula,
+    FormulaVector,
+    Name,
+    NonNegativeFormula,
+    Table,
+)
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.tables import with_vectors
 
@@ -39,7 +47,7 @@ class CellType(_TermKeys):
     chemotaxis: dict[Name, Formula] = Field(
         default={}, description="Chemical to the force per site per unit gradient. Negative repels."
     )
-    diffusivity: dict[Name, NonNegative] = Field(
+    diffusivity: dict[Name, Diffusivity] = Field(
         default={},
         description="Chemical to D inside these cells. Default: its own, but in a fluid none enters.",
     )

@@ -5,14 +5,22 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictStr, model_validator
 
 from distcpm.keys.problems import Problem
-from distcpm.keys.values import FileName, Fraction, NonNegative, NonNegativeFormula, Number, Table
+from distcpm.keys.values import (
+    Diffusivity,
+    FileName,
+    Fraction,
+    NonNegative,
+    NonNegativeFormula,
+    Number,
+    Table,
+)
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.regions import Source
 from distcpm.model.schema.tables import ONE_OR_MANY, fit_each
 
 
 class Chemical(Table):
-    diffusivity: NonNegative = Field(description="D, in sites² per MCS.")
+    diffusivity: Diffusivity = Field(description="D, in sites² per MCS.")
     decay: NonNegative = Field(default=0.0, description="The rate of first-order decay, per MCS.")
     initial: NonNegativeFormula = Field(
         default=0.0,
