@@ -6,6 +6,7 @@
 #SBATCH --array=0-7
 #SBATCH --ntasks=1
 #SBATCH --time=04:00:00
+#SBATCH --open-mode=append
 #SBATCH --signal=USR1@120
 set -euo pipefail
 
@@ -23,5 +24,10 @@ if [ $# -gt 2 ]; then
     flags=(--seed $((task / ${#values[@]})) --set "$3=${values[task % ${#values[@]}]}")
 fi
 
+command=(run "$model" --out "$out/$task" "${flags[@]}")
+if [ "${SLURM_RESTART_COUNT:-0}" -gt 0 ] && [ -e "$out/$task/checkpoint.h5" ]; then # SLURM has requeued the job
+    command=(resume "$out/$task")
+fi
+
 trap : TERM # after scancel, stay until the checkpoint is written
-srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm run "$model" --out "$out/$task" "${flags[@]}"
+srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}"

@@ -5,6 +5,7 @@
 #SBATCH --nodes=1
 #SBATCH --ntasks=16
 #SBATCH --time=04:00:00
+#SBATCH --open-mode=append
 #SBATCH --signal=USR1@120
 set -euo pipefail
 
@@ -14,5 +15,10 @@ mpi=${SLURM_MPI_TYPE:-pmi2} # pmi2 for MPICH, pmix for Open MPI; `srun --mpi=lis
 model=${1:-dye_in_tube}
 out=${2:-runs/job-$SLURM_JOB_ID}
 
+command=(run "$model" --out "$out" "${@:3}")
+if [ "${SLURM_RESTART_COUNT:-0}" -gt 0 ] && [ -e "$out/checkpoint.h5" ]; then # SLURM has requeued the job
+    command=(resume "$out")
+fi
+
 trap : TERM # after scancel, stay until the checkpoint is written
-srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm run "$model" --out "$out" "${@:3}"
+srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}"

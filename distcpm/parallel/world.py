@@ -34,7 +34,7 @@ class World:
             from mpi4py import MPI
 
             self.mpi = MPI
-            ranks_per_core = self.on_this_node()[1] / (os.cpu_count() or 1)
+            ranks_per_core = self.on_this_node()[1] / self.cores_on_this_node()
             if ranks_per_core > 1:
                 self.patience, self.nap = 0.0, _NAP * ranks_per_core
 
@@ -96,6 +96,16 @@ class World:
         place = node.rank, node.size
         node.Free()
         return place
+
+    def cores_on_this_node(self) -> int:
+        """Those that any of its ranks may use. A job is often confined to a few."""
+        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        if not self.comm:
+            return len(own)
+        node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
+        cores = own.union(*node.allgather(own))
+        node.Free()
+        return len(cores)
 
     def sum(self, values: Any) -> np.ndarray:
         """Integers only: a sum of floats would depend on the number of ranks."""

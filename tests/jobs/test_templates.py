@@ -65,6 +65,30 @@ def test_a_signalled_job_requeues_itself_and_equals_an_unbroken_run(slurm):
     assert_equals_unbroken("out", *flags)
 
 
+@pytest.mark.parametrize(
+    ("job_flags", "arguments", "folder"),
+    [
+        (("--ntasks=1", JOBS / "one_node.sbatch"), ("--force",), "out"),
+        (("--array=0", JOBS / "array.sbatch"), (), "out/0"),
+    ],
+    ids=["one_node", "array"],
+)
+def test_a_job_that_slurm_requeues_resumes_and_keeps_its_log(slurm, job_flags, arguments, folder):
+    Path("endless.toml").write_text(Path("small.toml").read_text().replace("steps = 25", "steps = 1000000"))
+    job = slurm.submit(*job_flags, "endless.toml", "out", *arguments)
+    wait_until(lambda: has_frames(Path(folder), 2))
+    slurm.call("scontrol", "requeue", job)
+    assert requeued(slurm.wait(job, requeued))
+    step, first_frame = open_checkpoint(folder).step, Path(folder, "frames/step_000000000.h5")
+    written = first_frame.stat().st_mtime_ns
+    slurm.call("scontrol", "update", f"JobId={job}", "StartTime=now+2")
+    wait_until(lambda: open_run(folder).steps[-1] > step + 10)
+    slurm.call("scancel", job)
+    slurm.wait(job)
+    assert first_frame.stat().st_mtime_ns == written
+    assert f"SIGTERM at step {step}," in next(Path().glob("slurm-*.out")).read_text()
+
+
 def test_the_time_limit_requeues(slurm):
     # SLURM looks at time limits twice a minute, so this warning comes after 10 to 40 s.
     limits = ("--nodes=1", "--ntasks-per-node=1", "--time=2", "--signal=USR1@80")
