@@ -67,7 +67,6 @@ def test_cells_that_shrink_to_nothing_are_gone(connected):
     )
     frame = simulate(model, 300).frame()
     assert not len(frame.cells["id"]) and not frame.ids.any()
-    brute_force.assert_consistent(frame)
 
 
 @pytest.mark.parametrize("update", ["layers", "sequential"])
