@@ -9,7 +9,6 @@ from distcpm.cells.columns import change_type, start_columns
 from distcpm.cells.contacts import Contacts
 from distcpm.cells.fates import Ending, Fate, dividing
 from distcpm.cells.insertion import insert_cells
-from distcpm.chemistry.ledger import exact_sum
 from distcpm.chemistry.permeability import diffusivities
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.engine.selection import select
@@ -158,13 +157,10 @@ def contacts(domain: Domain, local: bool) -> dict[str, np.ndarray]:
 def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) -> None:
     domain, names = stepper.domain, list(stepper.domain.model.chemicals)
     require_chemical(chemical, names)
-    if not (stepper.in_particles and stepper.chemicals):
+    if not stepper.in_particles:
         raise InputError("This model's chemicals are on sites, not in particles. Use set_field.")
     chosen, number = select(domain, ids, local=False, fluid=True), names.index(chemical)
-    values, loads = chosen.numbers("concentration", values), stepper.in_particles.loads[number]
-    stepper.chemicals.ledgers[number].units["sources"] += exact_sum(values - loads[chosen.slots])
-    loads[chosen.slots] = values
-    share_rows(domain, chosen.slots)
+    stepper.in_particles.set_loads(number, chosen.slots, chosen.numbers("concentration", values))
 
 
 def set_field(stepper: Stepper, chemical: str, given: Any) -> None:
@@ -187,11 +183,6 @@ def set_field(stepper: Stepper, chemical: str, given: Any) -> None:
     nodes = space.nodes_of(np.isfinite(diffusivities(domain)[number]))
     values = np.broadcast_to(field, shape)[tuple((np.floor(space.places(nodes)[0]).astype(int) % shape).T)]
     if particles := stepper.in_particles:
-        values = values * particles.present_capacities()[nodes]
-        stepper.chemicals.ledgers[number].units["sources"] += exact_sum(
-            values - particles.loads[number, nodes]
-        )
-        particles.loads[number, nodes] = values
-        share_rows(domain, nodes)
+        particles.set_loads(number, nodes, values * particles.present_capacities()[nodes])
     else:
         stepper.chemicals.ledgers[number].assign("sources", space, number, nodes, values)

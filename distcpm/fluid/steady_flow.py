@@ -13,10 +13,7 @@ from distcpm.parallel.domain import Domain
 
 
 class SteadyFlow(SolvedFlow):
-    """Its `labels` are the solids' when it was last renewed.
-
-    Its `version` counts the changes of `velocities`.
-    """
+    """Its `labels` are the solids' when it was last renewed."""
 
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain)

@@ -10,6 +10,7 @@ from distcpm.fluid.solid_sites import around_mesh, on_sites
 from distcpm.grid.solids import first_sites
 from distcpm.parallel.census import sum_by_id
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.quanta import unit_for
 
 _BITS = 36  # of the largest term, in sums that must not depend on their order
 _FORCE, _AREA, _WETTED, _PRESSED, _TERMS = 0, 3, 6, 7, 8
@@ -34,7 +35,7 @@ def forces_on(domain: Domain, field: FlowField, solution: np.ndarray, ids: np.nd
 
 def sum_for_ids(domain: Domain, owners: np.ndarray, terms: np.ndarray, ids: np.ndarray) -> np.ndarray:
     """For each of the ids, the sum of the rows of `terms` that any rank has for it. Collective."""
-    units = np.ldexp(1.0, np.frexp(domain.world.max(np.abs(terms).max(axis=0, initial=0)))[1] - _BITS)
+    units = unit_for(domain.world, terms, _BITS)
     known, groups = np.unique(np.append(ids, owners), return_inverse=True)
     sums = np.zeros((len(known), terms.shape[1]), np.int64)
     np.add.at(sums, groups[len(ids) :], np.rint(terms / units).astype(np.int64))

@@ -9,6 +9,7 @@ import numpy as np
 
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
+from distcpm.parallel.quanta import unit_for
 from distcpm.potts.bodies import core_of
 from distcpm.potts.columns import BODY
 from distcpm.potts.kinds import FIRST_CELL, FLUID
@@ -162,7 +163,7 @@ def sum_for_cells(domain: Domain, slots: np.ndarray, terms: np.ndarray) -> np.nd
     Each is cut to 9 digits of its column's largest, so the order of the sum cannot matter.
     """
     rows = domain.bodies.rows
-    units = np.ldexp(1.0, np.frexp(domain.world.max(np.abs(terms).max(axis=0, initial=0)))[1] - _TERM_BITS)
+    units = unit_for(domain.world, terms, _TERM_BITS)
     parts = np.stack(
         [
             np.bincount(slots, np.rint(column / unit), len(rows))

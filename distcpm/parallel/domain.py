@@ -48,9 +48,8 @@ class Domain:
         self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
         self._feature_columns = tuple(columns)
         self.bodies = Bodies(self._reserved_rows(), (*self.energy.columns, *columns))
-        self.ruled_columns: tuple[
-            str, ...
-        ] = ()  # that owners set by rule, and so are `from_owner` in this model
+        # Owners set these by rule, so they count as `from_owner` in this model.
+        self.ruled_columns: tuple[str, ...] = ()
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
         self.link = new_link(world, [])

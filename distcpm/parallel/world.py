@@ -90,22 +90,21 @@ class World:
 
     def on_this_node(self) -> tuple[int, int]:
         """This rank's place among the ranks that share its memory, and their number."""
-        if not self.comm:
-            return 0, 1
-        node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
-        place = node.rank, node.size
-        node.Free()
-        return place
+        ranks = self._gather_on_this_node(self.rank)
+        return ranks.index(self.rank), len(ranks)
 
     def cores_on_this_node(self) -> int:
         """Those that any of its ranks may use. A job is often confined to a few."""
         own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        return len(own.union(*self._gather_on_this_node(own)))
+
+    def _gather_on_this_node(self, value: T) -> list[T]:
         if not self.comm:
-            return len(own)
+            return [value]
         node = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
-        cores = own.union(*node.allgather(own))
+        values = node.allgather(value)
         node.Free()
-        return len(cores)
+        return values
 
     def sum(self, values: Any) -> np.ndarray:
         """Integers only: a sum of floats would depend on the number of ranks."""

@@ -13,10 +13,8 @@ from distcpm.plots.labels import set_title
 from distcpm.plots.style import axes_or_new, figure_of
 from distcpm.plots.velocity import MeanFlow, mean_flow
 
-_SHOWN_RANGE = (
-    0.5,
-    99.5,
-)  # percentiles. Stress is infinite at a sharp corner, which would take all the colours.
+# Percentiles. Stress is infinite at a sharp corner, which would take all the colours.
+_SHOWN_RANGE = (0.5, 99.5)
 _LINES_ACROSS = 70  # of a 2D lattice's length, for the width of the band along a wall
 
 

@@ -1,6 +1,5 @@
 """What rules read of the owned cells. Each is worked out once in an MCS, and only if some rule reads it."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +9,7 @@ from distcpm.keys.values import AXES
 from distcpm.model.schema.openings import TIME_NAMES
 from distcpm.model.schema.rules import variable_names
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.quanta import unit_for
 from distcpm.potts.bodies import centres
 from distcpm.potts.kinds import FIRST_CELL, FLUID
 from distcpm.potts.streams import uniform_by_id
@@ -70,9 +70,7 @@ class Inputs:
             word, _, argument = name.removesuffix(")").partition("(")
             if word == "mean":
                 values = found["values"][:, averaged.index(argument)] * is_cell
-                unit = math.ldexp(
-                    1, math.frexp(domain.world.max(np.abs(values).max(initial=0))[0])[1] - _BITS
-                )
+                unit = unit_for(domain.world, values, _BITS).item()
                 self._by_slot[name] = (
                     np.bincount(slots, np.rint(values / unit), len(table)) * unit / np.maximum(count, 1)
                 )

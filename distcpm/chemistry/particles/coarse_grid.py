@@ -12,6 +12,7 @@ from distcpm.grid.multigrid import Multigrid
 from distcpm.grid.window import Window
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.quanta import unit_for
 from distcpm.potts.lattice import Triple, nearest
 
 _BOX = 2.0  # particle widths
@@ -65,7 +66,7 @@ class CoarseGrid:
 
     def _collect(self, values: np.ndarray) -> np.ndarray:
         window, values = self._parts[1], values[self._slots]
-        unit = math.ldexp(1, math.frexp(self._domain.world.max(np.abs(values).max(initial=0))[0])[1] - _BITS)
+        unit = unit_for(self._domain.world, values, _BITS).item()
         sums = np.bincount(self._nodes, np.rint(values / unit), math.prod(window.shape))
         return window.collect(sums.astype(np.int64)[None], unit)
 

@@ -20,7 +20,7 @@ from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model, Source
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
-from distcpm.parallel.sites import bodies_at
+from distcpm.parallel.sites import bodies_at, share_rows
 from distcpm.potts.bodies import centres
 from distcpm.potts.columns import Column
 from distcpm.potts.kinds import FIRST_CELL, FLUID
@@ -78,6 +78,12 @@ class ParticleSpace:
         """Enter these shares of what some owned bodies carry."""
         for ledger, loads in zip(self._ledgers, self.loads, strict=True):
             ledger.units[entry] += exact_sum(shares * loads[slots])
+
+    def set_loads(self, number: int, slots: np.ndarray, loads: np.ndarray) -> None:
+        """Of some owned bodies, between steps. Books the difference under `sources`. Collective."""
+        self._ledgers[number].units["sources"] += exact_sum(loads - self.loads[number, slots])
+        self.loads[number, slots] = loads
+        share_rows(self._domain, slots)
 
     def take_away(self, entry: str, slots: np.ndarray) -> None:
         """Book all that some owned bodies carry, and empty them."""
