@@ -9,7 +9,7 @@ from distcpm.errors import InputError, ModelWarning
 from distcpm.keys.problems import dotted
 from distcpm.keys.values import AXES
 from distcpm.model import Source
-from distcpm.model.readers.images import open_image
+from distcpm.model.readers.site_values import open_values
 from distcpm.model.schema.expressions import parse
 from distcpm.model.schema.regions import PointSource
 from distcpm.parallel.domain import Domain
@@ -41,9 +41,7 @@ class Sources:
         known = dict(zip(AXES, places.T, strict=False))
         if chemical.initial_file:
             sites = np.floor(places).astype(np.int64) % model.lattice.shape
-            known["image"] = open_image(chemical.initial_file, model.lattice.shape, whole=False).at(
-                list(sites.T)
-            )
+            known["image"] = open_values(chemical.initial_file, model.lattice.shape).at(list(sites.T))
         formula = chemical.initial or ("image" if chemical.initial_file else 0.0)
         values = parse(formula, [*known, *model.parameters]).evaluate(known | model.parameters) + np.zeros(
             len(nodes)

@@ -52,18 +52,43 @@ class GridPainter(Painter):
         self, grid: CellGrid, lattice: Lattice, declared: Sequence[str], first_id: int, seed: int | None
     ) -> None:
         self.bounds = list(zip(grid.min, grid.max, strict=True))
-        self._cubes = [math.ceil((high - low) / grid.edge) for low, high in self.bounds]
-        self.ids = range(first_id, first_id + math.prod(self._cubes))
+        self._period = grid.edge + grid.gap
+        self._cubes = [math.ceil((high - low) / self._period) for low, high in self.bounds]
         self._grid, self._lattice, self._seed = grid, lattice, seed
+        self._kept = self._in_the_ball(grid.radius) if grid.radius else None  # the cubes' numbers, sorted
+        self.ids = range(
+            first_id, first_id + (math.prod(self._cubes) if self._kept is None else len(self._kept))
+        )
         self._choices = np.array([declared.index(name) for name in grid.types])
+
+    def _in_the_ball(self, radius: float) -> np.ndarray:
+        grid = self._grid
+        arms = np.ix_(
+            *(
+                low + self._period * np.arange(count) + grid.edge / 2 - middle
+                for low, count, middle in zip(grid.min, self._cubes, grid.center, strict=True)
+            )
+        )
+        kept = np.flatnonzero(sum(arm * arm for arm in arms) < radius * radius)
+        if not len(kept):
+            raise InputError(
+                "no cube of the grid has its centre within `radius` of `center`. Enlarge the ball."
+            )
+        return kept
 
     def draw(self, block: Block) -> np.ndarray:
         """The block must lie within the bounds."""
-        cube = np.zeros((), np.int32)
+        cube, in_a_cube = np.zeros((), np.int32), np.ones((), bool)
         for axis, indices in enumerate(np.ix_(*block)):
-            along = (indices - self._grid.min[axis]) % self._lattice.shape[axis] // self._grid.edge
+            along, within = np.divmod(
+                (indices - self._grid.min[axis]) % self._lattice.shape[axis], self._period
+            )
             cube = cube * np.int32(self._cubes[axis]) + along.astype(np.int32)
-        return cube + np.int32(self.ids[0])
+            in_a_cube = in_a_cube & (within < self._grid.edge)
+        if self._kept is not None:
+            places = np.searchsorted(self._kept[:-1], cube)
+            cube, in_a_cube = places.astype(np.int32), in_a_cube & (self._kept[places] == cube)
+        return (cube + np.int32(self.ids[0])) * in_a_cube
 
     def types(self, ids: np.ndarray) -> np.ndarray:
         if self._seed is None and len(set(self._choices)) > 1:

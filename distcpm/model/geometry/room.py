@@ -10,6 +10,7 @@ from distcpm.keys.problems import dotted
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.survey import MOST_SITES_SURVEYED, slices_of
 from distcpm.model.readers.images import open_image
+from distcpm.model.readers.site_values import open_values
 from distcpm.model.schema.shapes import Block, Mask, Shape, narrowed
 
 _SAMPLES_PER_AXIS = 16
@@ -33,7 +34,7 @@ def check_room(layout: Layout) -> None:
         raise InputError("walls: they fill the whole lattice. Shrink them, or check `invert`.")
     for name, chemical in model.chemicals.items():
         if chemical.initial_file:
-            open_image(chemical.initial_file, model.lattice.shape, whole=False)
+            open_values(chemical.initial_file, model.lattice.shape)
         for number, source in enumerate(chemical.sources):
             try:
                 _check_source(source, layout)

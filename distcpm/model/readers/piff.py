@@ -4,7 +4,8 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -48,8 +49,21 @@ def read_piff(path: Path, shape: tuple[int, ...], declared: Sequence[str]) -> Pi
 def _read_version(
     path: Path, shape: tuple[int, ...], declared: Sequence[str], version: tuple[int, ...]
 ) -> Piff:
+    lines = read_text(path, _LARGEST_FILE).split("\n")
+    try:
+        return _read_lines(path, lines, (*shape, 1)[:3], declared)
+    except InputError:
+        # CompuCell3D's 2D lattices may lie in the plane of x and z, or of y and z.
+        for flat, order in ((1, [0, 2, 1]), (0, [1, 2, 0])) if len(shape) == 2 else ():
+            with suppress(InputError):
+                rows = _read_lines(path, lines, (*shape[:flat], 1, *shape[flat:]), declared)
+                return replace(rows, bounds=rows.bounds[:, order])
+        raise
+
+
+def _read_lines(path: Path, lines: list[str], shape: tuple[int, ...], declared: Sequence[str]) -> Piff:
     reader = _RowReader(shape, declared)
-    for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
+    for number, line in enumerate(lines, start=1):
         try:
             reader.read(line.split(), number)
         except InputError as error:
@@ -127,7 +141,7 @@ class _RowReader:
         return self._types[name]
 
     def _check_bounds(self, bounds: list[int]) -> None:
-        for name, length, low, high in zip(AXES, (*self._shape, 1), bounds[::2], bounds[1::2], strict=False):
+        for name, length, low, high in zip(AXES, self._shape, bounds[::2], bounds[1::2], strict=True):
             if low > high:
                 raise InputError(f"{name} runs backwards, from {low} to {high}. The columns are {_COLUMNS}.")
             if low < 0 or high >= length:

@@ -28,7 +28,8 @@ class Chemical(Table):
     )
     initial_file: FileName | None = Field(
         default=None,
-        description="A TIFF or `.npy` image of it instead. An `initial` beside it may read `image`.",
+        description="An image of it instead, or a `.txt` file of `x y z value`. `initial` may then "
+        "read `image`.",
     )
     initial_noise: Fraction = Field(
         default=0.0,

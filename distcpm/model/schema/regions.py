@@ -11,6 +11,7 @@ from distcpm.keys.values import (
     FileName,
     Integer,
     Interval,
+    Length,
     Name,
     NonNegative,
     Step,
@@ -140,6 +141,13 @@ class CellGrid(Table):
     )
     min: _Corner = Field(default=(), description="The lower corner, in whole sites. Default: the origin.")
     max: _Corner = Field(default=(), description="The upper corner, excluded. Default: the lattice's.")
+    gap: Annotated[Integer, Field(ge=0, le=LONGEST_AXIS)] = Field(
+        default=0, description="The sites between one cube and the next."
+    )
+    radius: Length | None = Field(
+        default=None, description="Keep only the cubes whose centres are nearer than this to `center`."
+    )
+    center: Vector = Field(default=(), description="Of that ball. Default: the lattice's.")
 
     @model_validator(mode="before")
     @classmethod
@@ -159,7 +167,10 @@ class CellGrid(Table):
                     f"the grid spans {low[axis]} to {high[axis]} along {AXES[axis]}, and the lattice only "
                     f"0 to {length}. Change min and max, or enlarge lattice.shape.",
                 )
-        return self.model_copy(update={"min": low, "max": high})
+        center = sized("center", self.center, lattice.middle)
+        if center != lattice.middle and not self.radius:
+            raise Problem(("center",), "has no effect without a radius.", self.center)
+        return self.model_copy(update={"min": low, "max": high, "center": center})
 
 
 def _label(key: Any) -> int:
