@@ -158,6 +158,10 @@ class Simulation:
         """
         return edits.contacts(self._stepper.domain, local)
 
+    def links(self) -> dict[str, np.ndarray]:
+        """The cells that `[[links]]` join now: the columns "first" and "second" (ids, first < second)."""
+        return edits.links(self._stepper)
+
     def flow(self) -> Flow:
         """The mean flow since the last multiple of `output.every`, like `Run.flow`.
 
@@ -257,11 +261,11 @@ class Simulation:
         Returns:
             ΔH by term. The sum is what the Metropolis rule would see.
         """
-        return copies.energy_change(self._stepper.domain, site, source)
+        return copies.energy_change(self._stepper, site, source)
 
     def apply_copy(self, site: Sequence[int], source: Sequence[int]) -> None:
         """Copy the id at `source` to `site`, whatever it costs or disconnects. One rank only."""
-        copies.apply_copy(self._stepper.domain, site, source)
+        copies.apply_copy(self._stepper, site, source)
 
     def snapshot(self, with_flow: bool | None = None) -> Snapshot:
         return snapshot_of(

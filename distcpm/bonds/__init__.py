@@ -1,1 +1,1 @@
-"""Springs that tie cells to walls and to each other, and break under load."""
+"""Springs that tie cells to walls and to each other, and links between cells' centres."""

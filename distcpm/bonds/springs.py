@@ -4,13 +4,13 @@ A cell's point keeps its place in the cell, and turns with it. The bond breaks a
 off_rate x exp(load / bell_force).
 """
 
-import base64
 import math
 
 import numpy as np
 
 from distcpm.bonds.binding import new_contacts, sides_of
 from distcpm.bonds.ends import gather_ends
+from distcpm.bonds.pairs import as_notes, from_notes, while_there_is_room
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.fluid.defaults import lattice_viscosity
 from distcpm.fluid.solved_flow import RENEWAL
@@ -61,10 +61,10 @@ class Bonds:
 
     def notes(self) -> str:
         """For a checkpoint."""
-        return base64.b64encode(self._bonds.tobytes()).decode()
+        return as_notes(self._bonds)
 
     def restore(self, notes: str) -> None:
-        self._bonds = np.frombuffer(base64.b64decode(notes), _BOND).copy()
+        self._bonds = from_notes(notes, _BOND)
 
     def update(self, seed: int, step: int) -> None:
         """Turn, break and form bonds, and set the cells' columns. Collective."""
@@ -109,14 +109,7 @@ class Bonds:
         places, is_mobile = self._places_in(ends, contacts["ends"]), ends["kind"] < domain.kinds.first_frozen
         held = np.bincount(self._places_in(ends)[self._bonds["rule"] == number].ravel(), minlength=len(ends))
         room = np.where(is_mobile, rule.max_per_cell - held, len(contacts))
-        # The luckiest first, while both ends have room.
-        wanted = (room[places] > 0).all(axis=1)
-        contacts, places = contacts[wanted], places[wanted]
-        taken = np.zeros(len(contacts), bool)
-        for i, pair in enumerate(places.tolist()):
-            if room[pair[0]] > 0 and room[pair[1]] > 0:
-                room[pair] -= 1
-                taken[i] = True
+        taken = while_there_is_room(places, room)  # the luckiest first
         contacts, places = contacts[taken], places[taken]
         bonds = np.zeros(len(contacts), _BOND)
         bonds["rule"], bonds["ends"], bonds["way"] = number, contacts["ends"], contacts["way"]

@@ -9,6 +9,8 @@ from distcpm.chemistry.implicit import advance_implicitly
 from distcpm.chemistry.ledger import Ledger
 from distcpm.chemistry.permeability import diffusivities
 from distcpm.chemistry.reactions import kinetics_of
+from distcpm.chemistry.sites.euler import euler_groups
+from distcpm.chemistry.sites.space import SiteSpace
 from distcpm.chemistry.sources import Sources
 from distcpm.chemistry.stage import Stage
 from distcpm.chemistry.transport import Held, Space
@@ -25,7 +27,9 @@ class Chemicals:
         self._domain, self.space, self.ledgers = domain, space, ledgers
         admitted = np.isfinite(diffusivities(domain))
         self._sources = [Sources(domain, space, number, kinds) for number, kinds in enumerate(admitted)]
-        self._kinetics = kinetics_of(domain, admitted)
+        self._euler_groups = euler_groups(domain, space, ledgers) if isinstance(space, SiteSpace) else []
+        self._is_euler = np.array([each.euler is not None for each in domain.model.chemicals.values()])
+        self._kinetics = kinetics_of(domain, admitted & ~self._is_euler[:, None])
         self._reacting = sorted(
             {number for each in self._kinetics for number in each.numbers[: len(each.rates)]}
         )
@@ -45,7 +49,11 @@ class Chemicals:
             transports[number] = self.space.transport(number, held, released)
             self._set(number, transports[number].held)
             at_end.append([*transports[number].held, *showing])
-        alone = [[number] for number in transports if number not in self._reacting]
+        for group in self._euler_groups:
+            group.advance(transports, step)
+        alone = [
+            [number] for number in transports if not (number in self._reacting or self._is_euler[number])
+        ]
         for numbers in [*alone, *[self._reacting] * bool(self._reacting)]:
             kinetics = self._kinetics if numbers is self._reacting else []
             chosen = {number: transports[number] for number in numbers}

@@ -35,7 +35,8 @@ class Stage:
             [each.decay for each in domain.model.chemicals.values()],
         )
         self._is_drained = [
-            min(each.flux.values(), default=0) < 0 for each in domain.model.chemicals.values()
+            min(each.flux.values(), default=0) < 0 or any(each.gradient.values())
+            for each in domain.model.chemicals.values()
         ]
         self.groups = [(each, space.nodes_of(each.kinds)) for each in kinetics]
 

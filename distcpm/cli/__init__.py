@@ -28,7 +28,7 @@ def main(argv: Sequence[str]) -> int:
         arguments = parse_arguments(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    collective = arguments.command not in ("examples", "plot", "export")
+    collective = arguments.command not in ("examples", "import", "plot", "export")
     try:
         with plain_messages():
             return _run_on_all_ranks(arguments) if collective else _run_once(arguments)
@@ -63,7 +63,12 @@ def _run_on_all_ranks(arguments: Namespace) -> int:
 
 def _run_once(arguments: Namespace) -> int:
     if is_first_process():
-        from distcpm.cli import files
+        from distcpm.cli import choices, files
 
-        {"examples": files.examples, "plot": files.plot, "export": files.export}[arguments.command](arguments)
+        {
+            "examples": files.examples,
+            "import": choices.print_project,
+            "plot": files.plot,
+            "export": files.export,
+        }[arguments.command](arguments)
     return DONE

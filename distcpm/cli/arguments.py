@@ -86,6 +86,9 @@ def _parse(argv: Sequence[str]) -> Namespace:
     examples = command("examples", "list the examples, or print one to start from")
     examples.add_argument("name", nargs="?", metavar="NAME")
 
+    importing = command("import", "print a CompuCell3D project as a model file")
+    importing.add_argument("project", metavar="PROJECT", help="a .cc3d file, or its XML")
+
     plot = command("plot", "draw pictures of a run")
     _add_run(plot)
     _add_out(plot, "DIR/plots")
@@ -121,7 +124,9 @@ def _remedy(word: str, commands: list[str]) -> str:
 
 
 def _add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a TOML file, or an example's name")
+    parser.add_argument(
+        "model", metavar="MODEL", help="a TOML file, a CompuCell3D project, or an example's name"
+    )
     parser.add_argument("--steps", type=whole_number, metavar="N", help="replace the model's steps")
     parser.add_argument("--seed", type=whole_number, metavar="S", help="replace the model's seed")
     parser.add_argument(

@@ -10,7 +10,7 @@ from distcpm.jit import inline
 from distcpm.keys.problems import Problem, dotted, undeclared
 from distcpm.keys.values import Name, Number, Table, built_in_type
 from distcpm.potts.bits import count_bits, lowest_bit, word_at
-from distcpm.potts.copy import Copy, same_kind
+from distcpm.potts.copy import Copy, same_kind, step_of_bit
 from distcpm.potts.kinds import MEDIUM, SLOT_BITS
 from distcpm.potts.lattice import Lattice
 from distcpm.potts.neighbourhoods import block_mask, offsets
@@ -67,10 +67,7 @@ class Contact(NamedTuple):
         change -= energy[new, new] * count_bits(gainer.like & self.mask)
         unpriced = self.mask if old != new else 0
         while unpriced:
-            bit = lowest_bit(unpriced)
-            plane = (bit * 43) >> 9  # bit // 12
-            step = (plane - 1) * lattice.plane_stride + ((bit >> 2) - 3 * plane - 1) * lattice.row_stride
-            kind = word_at(lattice.sites, site + step + (bit & 3) - 1) >> SLOT_BITS
+            kind = word_at(lattice.sites, site + step_of_bit(lattice, lowest_bit(unpriced))) >> SLOT_BITS
             links = same_kind(lattice, site, kind) & unpriced
             change += (energy[new, kind] - energy[old, kind]) * count_bits(links)
             unpriced ^= links

@@ -9,8 +9,14 @@ these `@inline` methods the tuple has:
 - `count_site(self, body, position, sign)`: keeps `counted` columns up to date when the body gains (1) or
   loses (-1) a site. The position is unwrapped, in the engine's axes. Calls come in any order, and may be
   undone, so the columns hold integers.
+- `warming(self, copy)`: how far the copy's temperature lies above the model's.
+- `forbids(self, lattice, rows, copy)`: whether to refuse a copy that the Metropolis rule has accepted.
+- `note_copy(self, lattice, rows, copy)`: called on the rank that is about to make a copy.
+- `note_site(self, lattice, place, word)`: called on every rank that holds a site which a copy has changed.
+  It keeps up the tuple's `site_state`, an array laid out like the lattice's sites, which checkpoints hold.
 
-A plain method `before_sweep(self, setup, table)` is called once in each MCS, on every rank.
+Plain methods `before_sweep(self, setup, table)` and `after_step(self, setup, table)` are called once in each
+MCS, on every rank; the latter also at step 0.
 A side's `surface_change` is worked out only if some tuple has a field named `reads_surface`.
 """
 
@@ -52,6 +58,9 @@ class Term:
     prepare: Callable[[Setup], Any]
     reported_as: str | None = None  # its key in the result of `energy_change`, if that is not its name
     keys: dict[str, type[Table]] = field(default_factory=dict)  # added to "types", "fluid" or the "top" level
-    columns: tuple[Column, ...] = ()
+    columns: tuple[Column, ...] | Callable[[Setup], tuple[Column, ...]] = ()
     # A key that each cell may have its own value of, in a column of that name, and how to prepare for that.
     per_cell: tuple[str, Callable[[Setup], Any]] | None = None
+    reach: Callable[[Any], int] = lambda model: 0  # the sites that it reads beyond a copy's source
+    # The kinds that it moves by themselves. A flow carries these without holding them in their place.
+    propels: Callable[[Setup], np.ndarray] | None = None

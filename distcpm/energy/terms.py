@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import create_model
 
 from distcpm.energy.term import Term
+from distcpm.potts import neighbourhoods
 
 _FILES = (
     "contact",
@@ -15,8 +16,22 @@ _FILES = (
     "viscous",
     "drive",
     "traction",
+    "chemotaxis",
+    "act",
+    "persistence",
+    "length",
+    "links",
+    "external_potential",
+    "offset",
+    "temperature",
+    "connectivity",
 )
 TERMS: tuple[Term, ...] = tuple(import_module(f"distcpm.energy.{name}").TERM for name in _FILES)
+
+
+def reach_of_terms(model: Any) -> int:
+    """How far from a copy's site they may read."""
+    return neighbourhoods.reach(model.dim, model.potts.copy_order) + max(term.reach(model) for term in TERMS)
 
 
 def keys_of(table: str) -> Any:

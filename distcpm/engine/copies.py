@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distcpm.energy.force import applied_forces
-from distcpm.energy.terms import TERMS
+from distcpm.engine.stepper import Stepper
 from distcpm.errors import InputError
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import reduce_motion
@@ -16,10 +16,13 @@ from distcpm.potts.kinds import FLUID, SLOT_MASK
 from distcpm.potts.lattice import Triple
 from distcpm.potts.single_copy import centre_shifts, make_copy, price_copy, propose_copy
 
+_ALWAYS_LISTED = ("contact", "volume", "surface", "force", "viscosity")
 
-def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) -> dict[str, float]:
-    copy, energy, lattice = _propose(domain, site, source), domain.energy, domain.lattice
-    changes = dict.fromkeys((term.reported_as or term.name for term in TERMS), 0.0)
+
+def energy_change(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> dict[str, float]:
+    domain = stepper.domain
+    copy, energy, lattice = _propose(stepper, site, source), domain.energy, domain.lattice
+    changes = dict.fromkeys((*_ALWAYS_LISTED, *energy.reported_as), 0.0)
     if copy.loser.word == copy.gainer.word:
         return changes
     for name, term in zip(energy.reported_as, energy.terms, strict=True):
@@ -34,8 +37,9 @@ def energy_change(domain: Domain, site: Sequence[int], source: Sequence[int]) ->
     return changes
 
 
-def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> None:
-    copy, rows = _propose(domain, site, source), domain.bodies.rows
+def apply_copy(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> None:
+    domain = stepper.domain
+    copy, rows = _propose(stepper, site, source), domain.bodies.rows
     old, new = copy.loser.word, copy.gainer.word
     if old == new:
         return
@@ -47,10 +51,15 @@ def apply_copy(domain: Domain, site: Sequence[int], source: Sequence[int]) -> No
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
     make_copy(domain.lattice, domain.priced_rows, domain.energy.terms, copy, np.empty(3, CHANGE))
     reduce_motion(domain, np.inf).settle()  # no time has passed, so velocities stay
+    if stepper.links:
+        stepper.links.update()
 
 
-def _propose(domain: Domain, site: Sequence[int], source: Sequence[int]) -> Copy:
-    return propose_copy(domain.lattice, domain.rules, _locate(domain, site), _locate(domain, source))
+def _propose(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> Copy:
+    domain = stepper.domain
+    places = _locate(domain, site), _locate(domain, source)
+    stepper.inform_terms(for_a_sweep=False)
+    return propose_copy(domain.lattice, domain.rules, *places)
 
 
 def _locate(domain: Domain, site: Sequence[int]) -> Triple:

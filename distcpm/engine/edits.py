@@ -154,6 +154,13 @@ def contacts(domain: Domain, local: bool) -> dict[str, np.ndarray]:
     )
 
 
+def links(stepper: Stepper) -> dict[str, np.ndarray]:
+    if stepper.links:
+        stepper.links.update()  # a script may have removed an end
+    ends = stepper.links.links["ends"].copy() if stepper.links else np.zeros((0, 2), np.int64)
+    return {"first": ends[:, 0], "second": ends[:, 1]}
+
+
 def set_concentration(stepper: Stepper, chemical: str, ids: Any, values: Any) -> None:
     domain, names = stepper.domain, list(stepper.domain.model.chemicals)
     require_chemical(chemical, names)

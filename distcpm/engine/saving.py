@@ -3,16 +3,23 @@
 import numpy as np
 
 from distcpm.cells.columns import start_columns
-from distcpm.engine.saved_flow import flow_readers, read_sites, restore_flow
+from distcpm.engine.saved_flow import flow_readers, read_sites, restore_flow, site_reader
 from distcpm.engine.start import fill_slab
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, chemical_readers, plane_reader
 from distcpm.output.checkpoint import Checkpoint
 from distcpm.output.records import ChosenRows, SavedState
 from distcpm.parallel import census
+from distcpm.parallel.domain import Domain
+from distcpm.parallel.halos import fill_halos
 from distcpm.potts.columns import BODY
+from distcpm.potts.lattice import planes
 
 _CORE = [name for name in BODY.names or () if name != "owner"]
+
+
+def _own_planes(domain: Domain, values: np.ndarray) -> np.ndarray:
+    return planes(domain.lattice, domain.lattice.start, domain.lattice.stop, values)
 
 
 def state_of(stepper: Stepper, observations: Observations) -> SavedState:
@@ -23,6 +30,8 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
     fields = flow_readers(domain, stepper.solved) if stepper.solved else {}
     for number, reader in enumerate(chemical_readers(stepper) if stepper.on_sites else []):
         fields[f"chemical_{number}"] = np.float64, reader
+    for name, values in domain.energy.site_states().items():
+        fields[f"state_{name}"] = values.dtype.type, site_reader(domain, _own_planes(domain, values))
     return SavedState(
         step=stepper.step,
         start=domain.lattice.start,
@@ -34,6 +43,7 @@ def state_of(stepper: Stepper, observations: Observations) -> SavedState:
             "last_id": stepper.ids.passed,
             "openings": stepper.passage.notes() if stepper.passage else None,
             "bonds": stepper.bonds.notes() if stepper.bonds else None,
+            "links": stepper.links.notes() if stepper.links else None,
             "resistance": stepper.resistance,
             "flow": flow,
             "terms": list(domain.energy.names),
@@ -69,6 +79,11 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
         stepper.passage.restore(scalars["openings"])
     if stepper.bonds:
         stepper.bonds.restore(scalars["bonds"])
+    if stepper.links:
+        stepper.links.restore(scalars["links"])
+    for name, values in domain.energy.site_states().items():
+        read_sites(domain, checkpoint, f"state_{name}", _own_planes(domain, values))
+        fill_halos(domain, values)
     stepper.step, stepper.ids.passed = checkpoint.step, scalars["last_id"]
     if stepper.on_sites:
         for number, values in enumerate(stepper.on_sites.values):

@@ -53,6 +53,7 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
         if ROOM in domain.bodies.columns:
             share_out_room(domain, stepper.graph)
         replicas.settle()
+    domain.energy.after_step(domain.bodies.table)
     return found
 
 

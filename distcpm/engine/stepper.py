@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from distcpm.bonds.links import LinkKeeper
 from distcpm.bonds.springs import COLUMNS as BOND_COLUMNS
 from distcpm.bonds.springs import Bonds
 from distcpm.cells.columns import COLUMNS as LIFE_CYCLE_COLUMNS
@@ -14,7 +15,7 @@ from distcpm.cells.room import ROOM, find_surplus
 from distcpm.chemistry.chemicals import Chemicals
 from distcpm.chemistry.ledger import Ledger
 from distcpm.chemistry.particles.space import ParticleSpace, particle_columns
-from distcpm.chemistry.sites.sensing import CHEMOTACTIC_FORCE, sensed_on_sites, set_chemotaxis
+from distcpm.chemistry.sites.sensing import CHEMOTACTIC_FORCE, sensed_on_sites, set_chemotaxis, show_to_copies
 from distcpm.chemistry.sites.space import SiteSpace
 from distcpm.engine.seams import SeamWatch
 from distcpm.errors import InputError, RunError
@@ -77,6 +78,7 @@ class Stepper:
         carried = self.flow if isinstance(self.flow, StokesFlow) and model.openings else None
         self.passage = Passage(domain, carried, self.in_particles, self.ids) if carried else None
         self.bonds = Bonds(domain) if model.bonds else None
+        self.links = LinkKeeper(domain) if model.links else None
         self.rulebook = Rulebook(domain, self.sensed) if has_rules(model) else None
         self._measured_flow = -1  # the version of the flow whose stresses the rules have
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
@@ -94,6 +96,7 @@ class Stepper:
     def _advance(self) -> None:
         domain = self.domain
         domain.energy.before_sweep(domain.bodies.table)
+        self.inform_terms(for_a_sweep=True)
         self._sweep(domain.rules)
         if self.passage:
             self.passage.exchange(self.step)
@@ -107,6 +110,16 @@ class Stepper:
         replicas.settle()
         self._seams.check(self.step)
         self.end_and_change(endings)
+        if self.links:
+            self.links.update()
+        domain.energy.after_step(domain.bodies.table)
+
+    def inform_terms(self, for_a_sweep: bool) -> None:
+        """Show the energy terms what they read beyond the lattice and the bodies. Collective."""
+        if self.links:
+            self.links.show(for_a_sweep)
+        if self.on_sites and "chemotaxis" in self.domain.energy.names:
+            show_to_copies(self.domain, self.on_sites)
 
     def end_and_change(self, endings: list[Ending]) -> np.ndarray:
         """Between steps. Returns the ids of the bodies that begin."""

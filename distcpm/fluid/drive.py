@@ -53,6 +53,7 @@ class Driven(NamedTuple):
     slips: np.ndarray
     tethers: np.ndarray  # the way to the solid that a cell is bonded to; empty without bonds
     biases: np.ndarray
+    self_propelled: np.ndarray  # by kind
     first_frozen: int
     delay: float  # of the running mean, in MCS
     round_surface: float  # in links, of a disc or a ball of volume 1
@@ -84,7 +85,12 @@ class Drives:
         tethers = table["tether"] if domain.model.bonds else table["lag"][:0]
         columns = table["flow"], table["lag"], table["slip"], tethers, table["bias"]
         bodies = Driven(
-            domain.bodies.rows, *columns, domain.kinds.first_frozen, self._delay, self._round_surface
+            domain.bodies.rows,
+            *columns,
+            domain.energy.self_propelled,
+            domain.kinds.first_frozen,
+            self._delay,
+            self._round_surface,
         )
         sums, tallies = np.zeros((len(table), 5), np.int64), np.zeros((2, TALLIES))
         _share_lags(domain.lattice, bodies, graph.fluid_edges, graph.solid_edges, self._rates, sums)
@@ -176,6 +182,11 @@ def _steer(
     for slot in owned:
         body, flow = bodies.rows[slot], bodies.flows[slot]
         if body.kind >= bodies.first_frozen:
+            continue
+        if bodies.self_propelled[body.kind]:  # a spring would undo its own movement
+            for axis in range(3):
+                bodies.lags[slot, axis] = bodies.delay * body.velocity[axis]
+                bodies.biases[slot, axis] = resistance * flow[axis]
             continue
         is_cell, roundness = body.kind >= FIRST_CELL, 1.0
         if is_cell:

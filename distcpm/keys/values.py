@@ -93,6 +93,8 @@ Vector = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 FormulaVector = Annotated[
     tuple[Annotated[Formula, AfterValidator(_not_vast)], ...], Field(min_length=2, max_length=3)
 ]
+# [walls] for [[walls]] is an easy slip, and has only one meaning.
+ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
 
 
 def constant(value: Any, default: Any = 0.0) -> Any:

@@ -3,7 +3,7 @@
 from distcpm.model.files import model_files, with_files
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.survey import cell_warnings
-from distcpm.model.load import load_model
+from distcpm.model.load import import_project, load_model
 from distcpm.model.printing import to_toml
 from distcpm.model.readers.examples import example_names, example_text
 from distcpm.model.schema.bonds import Bond
@@ -33,6 +33,7 @@ __all__ = [
     "cell_warnings",
     "example_names",
     "example_text",
+    "import_project",
     "load_model",
     "model_files",
     "to_toml",

@@ -1,32 +1,39 @@
 """From a file, an example's name or a dict to a checked model."""
 
 import os
+import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from distcpm.errors import InputError
+from distcpm.errors import InputError, ModelWarning
 from distcpm.keys.problems import Problem, explain, shown, suggestion
 from distcpm.keys.values import plain
+from distcpm.model.compucell3d.project import PROJECT_SUFFIXES, read_project
 from distcpm.model.files import file_remedy, with_absolute_files
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.openings import check_openings
 from distcpm.model.geometry.room import check_room
+from distcpm.model.printing import tables_as_toml
 from distcpm.model.readers.examples import example_names, example_path
-from distcpm.model.readers.overrides import apply_override
+from distcpm.model.readers.overrides import apply_override, set_value
 from distcpm.model.readers.toml import read_toml
 from distcpm.model.schema.model import Model
 
 
-def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequence[str] = ()) -> Model:
+def load_model(
+    source: str | Path | Mapping[str, Any] | Model, overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> Model:
     """Read and check a model, and every file that it names.
 
     Args:
-        source: A TOML file, a shipped example's name, a dict laid out like the file, or a Model.
-            The files that it names are found from the model file's folder, or else from the current one.
-        overrides: Settings such as "fluid.viscosity=100".
+        source: A TOML file, a CompuCell3D project or its XML, a shipped example's name, a dict laid out like
+            the file, or a Model. The files that it names are found from the model file's folder, or else
+            from the current one.
+        overrides: Settings such as "fluid.viscosity=100", or a dict such as {"fluid.viscosity": 100}.
 
     Returns:
         The frozen Model.
@@ -38,14 +45,18 @@ def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequen
     origin, folder = "model", Path()
     if isinstance(source, str | os.PathLike):
         path = _model_path(os.fspath(source))
-        data, origin, folder = read_toml(path), str(path), path.parent
+        data = _imported(path) if path.suffix.lower() in PROJECT_SUFFIXES else read_toml(path)
+        origin, folder = str(path), path.parent
     elif not isinstance(source, Mapping | Model):
         raise InputError(f"a model is a file name, an example's name or a dict, not {shown(source)}.")
     settings = [overrides] if isinstance(overrides, str) else list(overrides)
     try:
         data = plain(data)
         for setting in settings:
-            apply_override(data, setting)
+            if isinstance(overrides, Mapping):
+                set_value(data, str(setting), plain(overrides[setting]))
+            else:
+                apply_override(data, setting)
         if settings:
             origin += " with " + ", ".join(map(shown, settings))
         model = with_absolute_files(Model.model_validate(data), folder)
@@ -59,6 +70,25 @@ def load_model(source: str | Path | Mapping[str, Any] | Model, overrides: Sequen
     return model
 
 
+def import_project(source: str | Path) -> str:
+    """A CompuCell3D project as the text of a model file that gives the same run."""
+    path = _model_path(os.fspath(source))
+    if path.suffix.lower() not in PROJECT_SUFFIXES:
+        raise InputError(f"{path}: a CompuCell3D project ends in {' or '.join(PROJECT_SUFFIXES)}.")
+    load_model(path)
+    project = read_project(path)
+    remarks = [f"Imported from the CompuCell3D project {path.name}.", *project.notes]
+    lines = [f"# {line}" for remark in remarks for line in textwrap.wrap(remark, 108)]
+    return "\n".join([*lines, "", tables_as_toml(project.tables)])
+
+
+def _imported(path: Path) -> dict[str, Any]:
+    project = read_project(path)
+    for note in project.notes:
+        warnings.warn(f"{path.name}: {note}", ModelWarning, stacklevel=3)
+    return project.tables
+
+
 def _model_path(name: str) -> Path:
     path = Path(os.path.expanduser(name))
     # A folder does not hide an example: a run's output is often named after its model.
@@ -66,6 +96,8 @@ def _model_path(name: str) -> Path:
         return path
     if name in example_names():
         return example_path(name)
+    if os.path.isdir(path) and len(projects := list(path.glob("*.cc3d"))) == 1:
+        return projects[0]
     if os.path.isdir(path):
         raise InputError(f"{path}: is a folder. Give a model file or an example's name.")
     remedy = file_remedy(path)

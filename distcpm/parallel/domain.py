@@ -6,6 +6,7 @@ import numpy as np
 
 from distcpm.energy.hamiltonian import Hamiltonian
 from distcpm.energy.term import Setup
+from distcpm.energy.terms import reach_of_terms
 from distcpm.model import Model
 from distcpm.parallel.link import new_link
 from distcpm.parallel.world import World
@@ -35,7 +36,7 @@ class Domain:
         """`columns` are those of the model's features. The energy terms add their own."""
         self.model, self.world = model, world
         self.axes, self.kinds = model.axes, Kinds(model.types)
-        self.layers = plan_layers(self.axes, model.potts)
+        self.layers = plan_layers(self.axes, model.potts, reach_of_terms(model))
         self.slabs = self.layers.slabs(world.size)
         self.owner_of_plane = np.repeat(np.arange(world.size, dtype=np.int32), np.diff(self.slabs))
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
@@ -46,6 +47,10 @@ class Domain:
             # it.
             self.rules = self.rules._replace(ringless_word=FIRST_CELL << SLOT_BITS)
         self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
+        if "connectivity" in self.energy.names:  # it judges the cells
+            self.rules = self.rules._replace(
+                connected_word=min(self.rules.connected_word, FIRST_CELL << SLOT_BITS)
+            )
         self._feature_columns = tuple(columns)
         self.bodies = Bodies(self._reserved_rows(), (*self.energy.columns, *columns))
         # Owners set these by rule, so they count as `from_owner` in this model.
@@ -69,7 +74,7 @@ class Domain:
         if set(terms) <= set(self.energy.names):
             return []
         before = self.energy.columns
-        self.energy = Hamiltonian(self.energy.setup, {*self.energy.names, *terms})
+        self.energy = Hamiltonian(self.energy.setup, {*self.energy.names, *terms}, self.energy.prepared)
         self.bodies.declare((*self.energy.columns, *self._feature_columns))
         return [column for column in self.energy.columns if column not in before]
 

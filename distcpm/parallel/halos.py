@@ -7,28 +7,26 @@ from distcpm.potts.kinds import FIRST_EDGE
 from distcpm.potts.lattice import padded
 
 
-def fill_halos(domain: Domain) -> None:
+def fill_halos(domain: Domain, values: np.ndarray | None = None) -> None:
+    """Of the labels, or of other `values` that are laid out like them, and are 0 beyond closed edges."""
     lattice = domain.lattice
     if lattice.stop == lattice.start:
         return
-    labels = padded(lattice).view(np.int32)
+    labels = padded(lattice).view(np.int32) if values is None else padded(lattice, values)
+    beyond = -(FIRST_EDGE + np.arange(6).reshape(3, 2)) * (values is None)
     for axis in (2, 1, 0):
         width, along = lattice.halo[axis], np.moveaxis(labels, axis, 0)
         if width == 0:
             continue
         if axis == 0:
-            along[:width], along[-width:] = _neighbouring_planes(domain, labels)
+            along[:width], along[-width:] = _neighbouring_planes(domain, labels, beyond[0])
         elif lattice.period[axis]:
             along[:width], along[-width:] = along[-2 * width : -width], along[width : 2 * width]
         else:
-            along[:width], along[-width:] = _beyond(axis)
+            along[:width], along[-width:] = beyond[axis]
 
 
-def _beyond(axis: int) -> tuple[int, int]:
-    return -(FIRST_EDGE + 2 * axis), -(FIRST_EDGE + 2 * axis + 1)
-
-
-def _neighbouring_planes(domain: Domain, labels: np.ndarray) -> list[np.ndarray | int]:
+def _neighbouring_planes(domain: Domain, labels: np.ndarray, beyond: np.ndarray) -> list[np.ndarray]:
     """What lies below this slab, and above it."""
     lattice, width = domain.lattice, domain.lattice.halo[0]
     ends = [labels[width : 2 * width], labels[-2 * width : -width]]
@@ -46,6 +44,6 @@ def _neighbouring_planes(domain: Domain, labels: np.ndarray) -> list[np.ndarray 
     }
     incoming = outgoing if domain.world.rank in outgoing else domain.world.exchange(outgoing)
     return [
-        _beyond(0)[side] if rank is None else incoming[rank].reshape(-1, *ends[0].shape)[side - 1]
+        beyond[side] if rank is None else incoming[rank].reshape(-1, *ends[0].shape)[side - 1]
         for side, rank in enumerate(ranks)
     ]

@@ -9,12 +9,12 @@ from distcpm.potts.bits import prefetch
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import Lattice, index_of, wrapped, write_site
+from distcpm.potts.lattice import Lattice, index_of, wrapped
 from distcpm.potts.memory import spare_room
 from distcpm.potts.rules import Rules
 from distcpm.potts.spans import Planes
 from distcpm.potts.sweep import Sweep, most_changes, new_sweep, sweep_layers
-from distcpm.potts.terms import Terms
+from distcpm.potts.terms import Terms, set_site
 
 _AHEAD = 16  # records, for prefetching
 
@@ -27,6 +27,8 @@ class Sweeper:
 
     def run(self, rules: Rules, stream: int) -> None:
         domain, bodies = self._domain, self._domain.bodies
+        if not self.sweep.attempts_per_site:
+            return
         if self._peers != domain.peers:
             self._make_room()
         mail = domain.link, self._outbox, self._inbox, domain.interior
@@ -119,4 +121,4 @@ def _receive_changes(
         prefetch(lattice.sites, index_of(lattice, a, b, c))
         # A lost site is medium until the gainer's record, which comes next.
         place = changes[i].offset
-        write_site(lattice, place[0], place[1], place[2], changes[i].body & 0xFFFFFFFF)
+        set_site(lattice, terms, (int(place[0]), int(place[1]), int(place[2])), changes[i].body & 0xFFFFFFFF)

@@ -12,9 +12,9 @@ from distcpm.jit import inline
 from distcpm.potts.columns import Body
 from distcpm.potts.copy import Side, from_anchor
 from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple, write_site
+from distcpm.potts.lattice import Lattice, Triple
 from distcpm.potts.spans import Planes, lies_within, reaches
-from distcpm.potts.terms import Terms, count_site
+from distcpm.potts.terms import Terms, count_site, set_site
 
 # `body` is a slot; between ranks, an id.
 CHANGE = np.dtype([("body", "i4"), ("offset", "i2", 3), ("volume", "i1"), ("surface", "i1")], align=True)
@@ -100,6 +100,6 @@ def commit_copy(
     logged: int,
 ) -> int:
     """Make the copy; return the new length of the log."""
-    write_site(lattice, place[0], place[1], place[2], gainer.word)
+    set_site(lattice, terms, place, gainer.word)
     logged += _record(lattice, rows, terms, loser, place, log[logged])
     return logged + _record(lattice, rows, terms, gainer, place, log[logged])

@@ -40,6 +40,15 @@ def same_kind(lattice: Lattice, site: int, kind: int) -> int:
 
 
 @inline
+def step_of_bit(lattice: Lattice, bit: int) -> int:
+    """From a site to the one that this bit of its block stands for."""
+    plane = (bit * 43) >> 9  # bit // 12
+    return (
+        (plane - 1) * lattice.plane_stride + ((bit >> 2) - 3 * plane - 1) * lattice.row_stride + (bit & 3) - 1
+    )
+
+
+@inline
 def side_of(lattice: Lattice, rules: Rules, site: int, word: int, volume_change: int) -> Side:
     return with_surface(lattice, rules, site, bare_side(lattice, site, word, volume_change))
 

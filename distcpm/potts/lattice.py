@@ -1,5 +1,6 @@
 """One rank's slab of sites, with a halo on every side."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,17 +55,19 @@ def new_lattice(axes: Axes, reach: int, start: int, stop: int) -> Lattice:
     )
 
 
-def padded(lattice: Lattice) -> np.ndarray:
-    """The sites and their halo, as a 3D view."""
+def padded(lattice: Lattice, values: np.ndarray | None = None) -> np.ndarray:
+    """The sites and their halo, as a 3D view. Or else `values`, which are laid out like the sites."""
     rows, columns = (lattice.size[axis] + 2 * lattice.halo[axis] for axis in (1, 2))
-    return lattice.sites[:-_OVERREAD].reshape(len(lattice.mobile), rows, columns)
+    return (lattice.sites if values is None else values)[:-_OVERREAD].reshape(
+        len(lattice.mobile), rows, columns
+    )
 
 
-def planes(lattice: Lattice, start: int, stop: int) -> np.ndarray:
+def planes(lattice: Lattice, start: int, stop: int, values: np.ndarray | None = None) -> np.ndarray:
     """A 3D view of some of this rank's planes, without the halo."""
     (a, b, c), size = lattice.halo, lattice.size
     first = start - lattice.start + a
-    return padded(lattice)[first : first + stop - start, b : b + size[1], c : c + size[2]]
+    return padded(lattice, values)[first : first + stop - start, b : b + size[1], c : c + size[2]]
 
 
 def shortest(lattice: Lattice, differences: np.ndarray) -> np.ndarray:
@@ -84,10 +87,33 @@ def index_of(lattice: Lattice, a: int, b: int, c: int) -> int:
 
 
 @inline
+def place_of(lattice: Lattice, site: int) -> Triple:
+    """The reverse of `index_of`."""
+    halo, columns = lattice.halo, lattice.size[2] + 2 * lattice.halo[2]
+    plane, rest = divmod(site, lattice.plane_stride)
+    return plane - halo[0] + lattice.start, rest // columns - halo[1], rest % columns - halo[2]
+
+
+@inline
 def nearest(difference: int, period: int) -> int:
     """The shortest periodic image of a difference between two coordinates."""
     difference -= period if 2 * difference >= period else 0
     return difference + (period if 2 * difference < -period else 0)
+
+
+@inline
+def _shortest_part(difference: float, period: int) -> float:
+    return difference - period * math.floor(difference / period + 0.5) if period else difference
+
+
+@inline
+def shortest_way(lattice: Lattice, start: Any, end: Any) -> Vector:
+    """From one point to the nearest periodic image of another."""
+    return (
+        _shortest_part(np.float64(end[0]) - start[0], lattice.period[0]),
+        _shortest_part(np.float64(end[1]) - start[1], lattice.period[1]),
+        _shortest_part(np.float64(end[2]) - start[2], lattice.period[2]),
+    )
 
 
 @inline
@@ -106,6 +132,18 @@ def _images(coordinate: int, first: int, last: int, period: int) -> Triple:
 
 
 @inline
+def _write_in_plane(lattice: Lattice, values: np.ndarray, plane: int, b: int, c: int, value: int) -> None:
+    size, halo, period = lattice.size, lattice.halo, lattice.period
+    row, rows_end, row_step = _images(b, -halo[1], size[1] + halo[1], period[1])
+    while row < rows_end:
+        column, columns_end, column_step = _images(c, -halo[2], size[2] + halo[2], period[2])
+        while column < columns_end:
+            values[index_of(lattice, plane, row, column)] = value
+            column += column_step
+        row += row_step
+
+
+@inline
 def write_site(lattice: Lattice, a: int, b: int, c: int, word: int) -> None:
     """Change a site that is not frozen, and its images, wherever this rank holds them."""
     size, halo, period = lattice.size, lattice.halo, lattice.period
@@ -119,13 +157,19 @@ def write_site(lattice: Lattice, a: int, b: int, c: int, word: int) -> None:
         replaced = word_at(lattice.sites, index_of(lattice, plane, b, c))
         if word == 0 or replaced == 0:
             lattice.mobile[plane - lattice.start + halo[0], b] += (word != 0) - (replaced != 0)
-        row, rows_end, row_step = _images(b, -halo[1], size[1] + halo[1], period[1])
-        while row < rows_end:
-            column, columns_end, column_step = _images(c, -halo[2], size[2] + halo[2], period[2])
-            while column < columns_end:
-                lattice.sites[index_of(lattice, plane, row, column)] = word
-                column += column_step
-            row += row_step
+        _write_in_plane(lattice, lattice.sites, plane, b, c, word)
+        plane += plane_step
+
+
+@inline
+def write_value(lattice: Lattice, values: np.ndarray, place: Triple, value: int) -> None:
+    """`write_site`, for another array that is laid out like the sites."""
+    halo = lattice.halo[0]
+    plane, planes_end, plane_step = _images(
+        place[0], lattice.start - halo, lattice.stop + halo, lattice.period[0]
+    )
+    while plane < planes_end:
+        _write_in_plane(lattice, values, plane, place[1], place[2], value)
         plane += plane_step
 
 

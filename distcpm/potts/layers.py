@@ -27,6 +27,7 @@ class Layers:
     sequential: bool
     halo: int
     span_margin: int  # the planes by which a body may outgrow its extent in one MCS
+    attempts_per_site: float
 
     @property
     def count(self) -> int:
@@ -51,12 +52,13 @@ def _strips(axes: Axes, thickness: float, rounds: int) -> tuple[int, int]:
     return along_b, max(1, along_c)
 
 
-def plan_layers(axes: Axes, potts: Potts) -> Layers:
-    length = axes.size[0]
+def plan_layers(axes: Axes, potts: Potts, reach: int = 0) -> Layers:
+    """`reach` is how far from a site the energy terms read, if that is beyond the neighbourhoods."""
+    length, attempts = axes.size[0], potts.attempts_per_site
     orders = (potts.copy_order, potts.contact_order, potts.surface_order)
-    halo = neighbourhoods.reach(axes.dim, max(orders))
+    halo = max(neighbourhoods.reach(axes.dim, max(orders)), reach)
     if potts.update == "sequential":
-        return Layers(np.array([0, length]), 1, (1, 1), True, halo, _NO_MARGIN)
+        return Layers(np.array([0, length]), 1, (1, 1), True, halo, _NO_MARGIN, attempts)
     count = min(2 * potts.max_ranks, length // _USUAL_THINNEST)
     if count - count % 4 >= potts.max_ranks:
         count -= count % 4  # so that two ranks share them evenly
@@ -66,12 +68,17 @@ def plan_layers(axes: Axes, potts: Potts) -> Layers:
         count -= count % 2
     count = max(count, 1)
     thinness = max(1, _THIN * count / length)
-    rounds = potts.rounds or math.ceil(_THICKNESS_TIMES_ROUNDS * count / length * thinness)
+    rounds = potts.rounds or min(
+        math.ceil(_THICKNESS_TIMES_ROUNDS * count / length * thinness * max(attempts, 1)), 1024
+    )
     return Layers(
         bounds=np.arange(count + 1) * length // count,
         rounds=rounds,
-        strips=_strips(axes, length / count, rounds),
+        strips=_strips(axes, length / count, math.ceil(rounds / max(attempts, 1))),
         sequential=False,
         halo=halo,
-        span_margin=_SPAN_MARGIN * neighbourhoods.reach(axes.dim, potts.copy_order),
+        span_margin=_SPAN_MARGIN
+        * neighbourhoods.reach(axes.dim, potts.copy_order)
+        * math.ceil(max(attempts, 1)),
+        attempts_per_site=attempts,
     )

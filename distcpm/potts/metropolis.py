@@ -14,7 +14,7 @@ from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, nearest
 from distcpm.potts.rules import Rules
 from distcpm.potts.streams import uniform
-from distcpm.potts.terms import Terms, energy_change, reads_surfaces
+from distcpm.potts.terms import Terms, energy_change, is_forbidden, note_copy, reads_surfaces, warming
 
 # -ln(u) at the ends of 256 equal ranges of u. They settle all but one attempt in 256 without a logarithm.
 _BOUNDS = np.array([40.0, *(-math.log(i / 256) for i in range(1, 257))])
@@ -52,7 +52,7 @@ def _allowed(
         # Ranks beyond a body's span do not know it.
         if not body.low <= nearest(place[0] - body.anchor[0], lattice.period[0]) <= body.high:
             return False
-        if rules.connected and not joins_by_a_face(gainer.like & rules.block_mask):
+        if gainer.word < rules.connected_word and not joins_by_a_face(gainer.like & rules.block_mask):
             return False
         if gainer.word < rules.ringless_word and not stays_connected(gainer.like & rules.block_mask):
             return False
@@ -60,7 +60,7 @@ def _allowed(
         return True
     like = loser.like & rules.block_mask
     is_cell = loser.word >> SLOT_BITS >= FIRST_CELL  # which may shrink to nothing
-    if rules.connected:
+    if loser.word < rules.connected_word:
         return stays_connected(like) or (is_cell and not joins_by_a_face(like))
     return is_cell or _survives(lattice, rows[loser.word & SLOT_MASK], like, place)
 
@@ -86,11 +86,15 @@ def attempt_copy(
     loser, gainer = bare_side(lattice, site, old, -1), bare_side(lattice, site, new, 1)
     if reads_surfaces(terms):
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
-    change = energy_change(lattice, rows, terms, Copy(site, source, place, loser, gainer, progress, True))
-    if not (
-        accepts(change, rules.temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)
-    ):
+    copy = Copy(site, source, place, loser, gainer, progress, True)
+    change, temperature = energy_change(lattice, rows, terms, copy), rules.temperature + warming(terms, copy)
+    if not (accepts(change, temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)):
         return logged
+    if rules.halves_ties and change == 0 and temperature == 0 and bits < 0:
+        return logged
+    if is_forbidden(lattice, rows, terms, copy):
+        return logged
+    note_copy(lattice, rows, terms, copy)
     if not reads_surfaces(terms):  # they cost no energy, but are still counted
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
     return commit_copy(lattice, rows, terms, place, loser, gainer, log, logged)

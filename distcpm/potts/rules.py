@@ -19,7 +19,8 @@ class Rules(NamedTuple):
     outside: int  # the kind beyond a closed edge; -1 if no edge is closed
     frozen_word: int  # words from this one up take no part in copies
     temperature: float
-    connected: bool
+    connected_word: int  # a body whose word is below this may not split
+    halves_ties: bool
     propose_unlike: bool
     ringless_word: int  # a body whose word is below this may not close into a ring
 
@@ -34,7 +35,8 @@ def new_rules(potts: Potts, temperature: float, axes: Axes, kinds: Kinds, lattic
         outside=-1 if sum(axes.periodic) == axes.dim else kinds.outside,
         frozen_word=kinds.first_frozen << SLOT_BITS,
         temperature=float(temperature),
-        connected=potts.connected,
+        connected_word=(kinds.count << SLOT_BITS) * potts.connected,
+        halves_ties=potts.ties == "half",
         propose_unlike=potts.proposal == "unlike",
         ringless_word=0,
     )

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
-from distcpm.keys.values import LONGEST_AXIS, Integer, Table
+from distcpm.keys.values import LONGEST_AXIS, Integer, NonNegative, Table
 
 _Order = Annotated[Integer, Field(ge=1, le=4)]
 
@@ -23,6 +23,13 @@ class Potts(Table):
     )
     proposal: Literal["any", "unlike"] = Field(
         default="any", description='Copy from "any" neighbour, or only from an "unlike" one, as in the paper.'
+    )
+    attempts_per_site: Annotated[NonNegative, Field(le=100)] = Field(
+        default=1.0, description="Copy attempts per site in one MCS. With 0, no cell moves."
+    )
+    ties: Literal["accept", "half"] = Field(
+        default="accept",
+        description='At temperature 0, "accept" the copies that cost nothing, or "half" of them.',
     )
     max_ranks: Annotated[Integer, Field(ge=1, le=LONGEST_AXIS)] = Field(
         default=16, description="The most ranks that the layers serve. Changing it changes the random stream."

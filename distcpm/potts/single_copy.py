@@ -9,7 +9,7 @@ from distcpm.potts.copy import Copy, centre_shift, side_of
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, Vector, index_of
 from distcpm.potts.rules import Rules
-from distcpm.potts.terms import Terms, energy_change
+from distcpm.potts.terms import Terms, energy_change, note_copy
 
 
 @kernel
@@ -44,4 +44,5 @@ def centre_shifts(lattice: Lattice, rows: np.ndarray, copy: Copy) -> tuple[Vecto
 
 @kernel
 def make_copy(lattice: Lattice, rows: np.ndarray, terms: Terms, copy: Copy, log: np.ndarray) -> None:
+    note_copy(lattice, rows, terms, copy)
     commit_copy(lattice, rows, terms, copy.place, copy.loser, copy.gainer, log, 0)

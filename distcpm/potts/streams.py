@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     CHANGE_OF_TYPE = 12
     RULES = 13
     INSERTION = 14
+    HEADINGS = 15
 
 
 @inline

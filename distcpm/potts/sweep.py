@@ -34,6 +34,7 @@ class Sweep(NamedTuple):
     first_layer: int
     thinnest: int  # of all layers
     rounds: int
+    attempts_per_site: float
     strips: tuple[int, int]
     sequential: bool  # plain random order: no batches, no skipping
     batch: Batch
@@ -43,7 +44,11 @@ class Sweep(NamedTuple):
 
 def most_changes(lattice: Lattice, layers: Layers, planes: int) -> int:
     """The room for the changes of one phase, in a slab of so many planes."""
-    attempts = planes * lattice.size[1] * (lattice.size[2] / layers.rounds + layers.strips[1])
+    attempts = (
+        planes
+        * lattice.size[1]
+        * (lattice.size[2] * layers.attempts_per_site / layers.rounds + layers.strips[1])
+    )
     return 2 if layers.sequential else 2 * int(attempts) + 2
 
 
@@ -54,6 +59,7 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
         thinnest=int(np.diff(layers.bounds).min()),
         rounds=layers.rounds,
+        attempts_per_site=layers.attempts_per_site,
         strips=layers.strips,
         sequential=layers.sequential,
         batch=new_batch(),
@@ -88,7 +94,7 @@ def _sweep_box(
     logged: int,
 ) -> int:
     volume = box.extent[0] * box.extent[1] * box.extent[2]
-    attempts = int(volume / sweep.rounds + uniform(stream))
+    attempts = int(volume * sweep.attempts_per_site / sweep.rounds + uniform(stream))
     batch, size, accepted = sweep.batch, 1 if sweep.sequential else batch_size(volume), 0
     prefetch_box(lattice, box)
     for done in range(0, attempts, size):

@@ -13,7 +13,7 @@ from distcpm.jit import inline, intrinsic
 from distcpm.potts.columns import Body
 from distcpm.potts.copy import Copy, Side, unwrapped
 from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, Triple
+from distcpm.potts.lattice import Lattice, Triple, write_site
 
 Terms = tuple[Any, ...]
 
@@ -70,6 +70,29 @@ def energy_change(lattice: Lattice, rows: np.ndarray, terms: Terms, copy: Copy) 
         + _side_change(lattice, rows, terms, copy, copy.loser)
         + _side_change(lattice, rows, terms, copy, copy.gainer)
     )
+
+
+@inline
+def warming(terms: Terms, copy: Copy) -> float:
+    """How far the copy's temperature lies above the model's."""
+    return _call_each(terms, "warming", (copy,))
+
+
+@inline
+def is_forbidden(lattice: Lattice, rows: np.ndarray, terms: Terms, copy: Copy) -> bool:
+    return _call_each(terms, "forbids", (lattice, rows, copy)) > 0
+
+
+@inline
+def note_copy(lattice: Lattice, rows: np.ndarray, terms: Terms, copy: Copy) -> None:
+    _call_each(terms, "note_copy", (lattice, rows, copy))
+
+
+@inline
+def set_site(lattice: Lattice, terms: Terms, place: Triple, word: int) -> None:
+    """Write the result of a copy, made on this rank or another, and tell the terms."""
+    write_site(lattice, place[0], place[1], place[2], word)
+    _call_each(terms, "note_site", (lattice, place, word))
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 
 from distcpm.chemistry.transport import LONGEST_SUBSTEP, MOST_AMONG_PARTICLES, MOST_ON_SITES
+from distcpm.energy.terms import reach_of_terms
 from distcpm.errors import InputError
 from distcpm.fluid.defaults import particle_width
 from distcpm.model import Model
@@ -35,7 +36,7 @@ class Estimate:
 
 def estimate(model: Model, ranks: int) -> Estimate:
     """An upper estimate: it takes the whole lattice to be filled."""
-    layers, shape = plan_layers(model.axes, model.potts), model.lattice.shape
+    layers, shape = plan_layers(model.axes, model.potts, reach_of_terms(model)), model.lattice.shape
     length, width = shape[model.slab_axis], particle_width(model) if model.particles else 0.0
     thickness = int(np.diff(layers.slabs(ranks)).max())
     plane = math.prod(n + 2 * layers.halo for n in shape) / (length + 2 * layers.halo)
@@ -68,6 +69,8 @@ def estimate(model: Model, ranks: int) -> Estimate:
 def _substeps(model: Model, name: str) -> int:
     """About how many an MCS takes; 0 if it is solved implicitly."""
     chemical = model.chemicals[name]
+    if chemical.euler:
+        return chemical.euler.steps
     fastest = max([chemical.diffusivity, *(model.diffusivity_in(each, name) or 0 for each in model.types)])
     if model.particles:
         count, most = (

@@ -8,7 +8,7 @@ from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.surfaces import Surfaces
 from distcpm.chemistry.transport import Exchange
 from distcpm.model import Chemical
-from distcpm.potts.kinds import FIRST_CELL
+from distcpm.potts.kinds import FIRST_CELL, FIRST_EDGE, FIRST_WALL
 
 
 class SiteFaces:
@@ -25,16 +25,19 @@ class SiteFaces:
     def at_boundaries(
         self, chemical: Chemical, admitted: np.ndarray, diffusivities: np.ndarray
     ) -> list[Exchange]:
-        if not (chemical.boundary or chemical.flux):
+        if not (chemical.boundary or chemical.flux or chemical.gradient):
             return []
         slab, domain = self._slab, self._slab.domain
-        if self._rim is None:
-            faces = self._surfaces.list(self._is_solid, ~self._is_solid).copy()
-            self._rim = faces, slab.nodes_at(faces["place"].astype(np.int64))
+        self._rim = self._rim or self._find_rim()
         (faces, nodes), kinds = self._rim, slab.kinds[self._rim[1]]
-        values, fluxes = (
-            by_reserved_slot(domain, table)[faces["slot"]] for table in (chemical.boundary, chemical.flux)
+        inward = {
+            edge: slope if edge.endswith("max") else -slope for edge, slope in chemical.gradient.items()
+        }
+        values, fluxes, slopes = (
+            by_reserved_slot(domain, table)[faces["slot"]]
+            for table in (chemical.boundary, chemical.flux, inward)
         )
+        fluxes = np.where(np.isfinite(slopes), slopes * diffusivities[kinds], fluxes)
         held, fed = (np.flatnonzero(np.isfinite(each) & admitted[kinds]) for each in (values, fluxes))
         conductances = (
             diffusivities[kinds[held]]
@@ -48,6 +51,17 @@ class SiteFaces:
             Exchange("boundaries", nodes[held], conductances, conductances * values[held]),
             Exchange("boundaries", nodes[fed], 0.0, fluxes[fed] * areas),
         ]
+
+    def _find_rim(self) -> tuple[np.ndarray, np.ndarray]:
+        slab, faces = self._slab, self._surfaces.list(self._is_solid, ~self._is_solid).copy()
+        if not slab.has_own_edges:
+            return faces, slab.nodes_at(faces["place"].astype(np.int64))
+        faces, along = faces[faces["slot"] >= FIRST_WALL], [slab.edge_nodes(edge) for edge in range(6)]
+        edges = np.zeros(sum(map(len, along)), faces.dtype)
+        edges["slot"], edges["count"] = np.repeat(FIRST_EDGE + np.arange(6), list(map(len, along))), 1
+        return np.append(faces, edges), np.concatenate(
+            [slab.nodes_at(faces["place"].astype(np.int64)), *along]
+        )
 
     def of_cells(self, kinds: np.ndarray, admitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wetted faces of cells of the marked kinds, and the nodes in front of them."""

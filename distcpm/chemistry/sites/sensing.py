@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from distcpm.chemistry.sites.space import SiteSpace
+from distcpm.energy.chemotaxis import LOG_SCALED, sensed_chemicals
 from distcpm.jit import kernel
 from distcpm.parallel.census import sum_by_id, sum_for_cells
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.halos import fill_halos
 from distcpm.potts.columns import Column
 from distcpm.potts.kinds import SLOT_MASK
-from distcpm.potts.lattice import Lattice, index_of
+from distcpm.potts.lattice import Lattice, index_of, planes
 
 _BITS = 40  # of the largest value, which leaves room for a cell of 2 ** 23 sites
 CHEMOTACTIC_FORCE = Column("chemotactic_force", "f4", vector=True, daughters_get=0.5, from_owner=True)
@@ -70,3 +72,22 @@ def set_chemotaxis(domain: Domain, space: SiteSpace) -> None:
             own_share = volumes / (volumes + sums[:, 0] / (2 * domain.axes.dim))
             forces += (membranes.rates("chemotaxis", owned) * own_share)[:, None] * integrals
     table["chemotactic_force"][owned] = forces
+
+
+def show_to_copies(domain: Domain, space: SiteSpace) -> None:
+    """Give the term for chemotaxis the concentrations that it reads. Collective."""
+    term, lattice, rows = domain.energy.prepared["chemotaxis"], domain.lattice, domain.bodies.rows
+    for name, shown in zip(sensed_chemicals(domain.model), term.concentrations, strict=True):
+        values = space.values[list(domain.model.chemicals).index(name)]
+        if lattice.stop > lattice.start:
+            planes(lattice, lattice.start, lattice.stop, shown)[:] = space.slab.mesh.inside(values)[0]
+        fill_halos(domain, shown)
+    if (term.responses["form"] == LOG_SCALED).any():
+        at_centres, held = np.zeros((len(rows), len(term.concentrations))), np.flatnonzero(rows["id"] > 0)
+        sites = lattice.origin + rows["anchor"][domain.owned] @ (lattice.plane_stride, lattice.row_stride, 1)
+        at_centres[domain.owned] = term.concentrations[:, sites].T
+        # Only the owner's bits are not 0, so their sum is the owner's number.
+        at_centres[held] = (
+            sum_by_id(domain, rows["id"][held], at_centres[held].view(np.int64)).copy().view(float)
+        )
+        domain.energy.renew("chemotaxis", at_centres=at_centres.T.copy())

@@ -1,6 +1,7 @@
 """This rank's sites as the nodes of a mesh, and the kind of body at each."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,11 +15,14 @@ from distcpm.potts.lattice import padded
 
 
 class Slab:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, periodic: Sequence[bool] | None = None) -> None:
+        """`periodic` is by the user's axes, for a chemical that wraps otherwise than the lattice."""
         axes, self.domain = domain.axes, domain
-        self.mesh = mesh = Mesh(domain.world, axes.size, axes.periodic, axes.dim, domain.slabs, shared=True)
+        wraps = axes.periodic if periodic is None else tuple(axes.inward(periodic).tolist())
+        self.has_own_edges = wraps != axes.periodic
+        self.mesh = mesh = Mesh(domain.world, axes.size, wraps, axes.dim, domain.slabs, shared=True)
         self.size, self.is_own = math.prod(mesh.shape), mesh.own_nodes()
-        self.closed = np.repeat(np.logical_not(axes.periodic)[:, None], 2, axis=1)
+        self.closed = np.repeat(np.logical_not(wraps)[:, None], 2, axis=1)
         self.closed[0] &= mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0]
         self.kinds, self.version = (
             np.zeros(0, np.uint8),
@@ -40,12 +44,24 @@ class Slab:
         """Take in the lattice as it is now. Collective."""
         kinds = np.empty(self.mesh.shape, np.uint8)
         np.right_shift(self.words(), 24, out=kinds, casting="unsafe")
+        if self.has_own_edges:
+            self.mesh.fill_halo(kinds.reshape(1, -1))
+            for axis, end in np.argwhere(self.closed):
+                if axis in self.mesh.axes:
+                    np.moveaxis(kinds, axis, 0)[-end] = self.domain.kinds.outside
         if self.domain.world.max(not np.array_equal(kinds.ravel(), self.kinds))[0]:
             self.kinds, self.version = kinds.ravel(), self.version + 1
 
     def nodes_at(self, places: np.ndarray) -> np.ndarray:
         """Of own sites, in the engine's axes."""
         return np.add(places, (1 - self.mesh.start, self.mesh.dim == 3, 1)) @ self._steps
+
+    def edge_nodes(self, edge: int) -> np.ndarray:
+        """The own ones along an edge, which is twice the axis, plus 1 for the upper. None where it wraps."""
+        axis, end = divmod(edge, 2)
+        if axis not in self.mesh.axes or not self.closed[axis, end]:
+            return np.zeros(0, np.int64)
+        return np.moveaxis(self.mesh.inside(np.arange(self.size))[0], axis, 0)[-end].flatten()
 
     def total(self, values: np.ndarray, nodes: np.ndarray | None = None) -> int:
         """In the ledger's units. It sums plane by plane, so in one order on any number of ranks."""

@@ -30,9 +30,14 @@ class SiteSpace:
         self.values = [np.zeros(self.slab.size) for _ in model.chemicals]
         self.membranes = [Membranes(domain, name) for name in model.chemicals]
         has_walls = bool(model.walls) or any(each.shape == "file" for each in model.cells)
+        chemicals = model.chemicals.values()
+        self._slabs = {None: self.slab} | {
+            each.periodic: Slab(domain, each.periodic) for each in chemicals if each.periodic
+        }
+        self._boundaries = {periodic: SiteFaces(slab) for periodic, slab in self._slabs.items()}
         self._transports = [
-            SiteTransport(self.slab, chemical, row, ledger, has_walls)
-            for chemical, row, ledger in zip(model.chemicals.values(), table, ledgers, strict=True)
+            SiteTransport(self._slabs[chemical.periodic], chemical, row, ledger, has_walls)
+            for chemical, row, ledger in zip(chemicals, table, ledgers, strict=True)
         ]
         follows_cells = not self.admitted[:, FIRST_CELL : domain.kinds.first_frozen].all()
         self._currents, self._schedule = (
@@ -45,7 +50,8 @@ class SiteSpace:
 
     def begin(self, step: int) -> None:
         self._step = step
-        self.slab.look()
+        for slab in self._slabs.values():
+            slab.look()
         if self.slab.version != self._version:
             self._version, self._nodes = self.slab.version, {}
             for values, admitted, ledger in zip(self.values, self.admitted, self._ledgers, strict=True):
@@ -101,7 +107,7 @@ class SiteSpace:
         tables, flows = (self.admitted[number], transport.diffusivities), None
         exchanges = [
             *released,
-            *self.faces.at_boundaries(chemical, *tables),
+            *self._boundaries[chemical.periodic].at_boundaries(chemical, *tables),
             *self.faces.at_membranes(self.membranes[number], *tables),
         ]
         if currents := self._currents:

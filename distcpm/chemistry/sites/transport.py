@@ -29,7 +29,11 @@ class SiteTransport:
         self.diffusivities, domain = np.nan_to_num(diffusivities), slab.domain
         present = self.diffusivities[: domain.kinds.wall + has_walls]
         self.is_divided, self._is_plain = not present.all(), np.ptp(present) == 0 and not domain.model.fluid
-        self._table = (2 * in_series(self.diffusivities[:, None], self.diffusivities)).astype(np.float32)
+        self._is_euler, pair = chemical.euler is not None, (self.diffusivities[:, None], self.diffusivities)
+        between = (
+            (pair[0] + pair[1]) / 2 * (np.minimum(*pair) > 0) if self._is_euler else 2 * in_series(*pair)
+        )
+        self._table = between.astype(np.float32)
         self._none, self._spare = slab.mesh.zeros(0), np.zeros(slab.size)
         self._ways = Ways(
             slab.mesh.box, slab.mesh.strides, slab.closed, float(present[0]), self._none, self._none
@@ -77,6 +81,8 @@ class SiteTransport:
         slab, span, units = self._slab, time / substeps, self._ledger.units
         kept = math.exp(-self._decay * span)
         times = span, kept, -math.expm1(-self._decay * span) / (self._decay * span) if self._decay else 1.0
+        if self._is_euler:
+            times = span, 1 - self._decay * span, 1.0
         listed, before = self._listed(), (slab.total(values) - sum(units.values()) if self._decay else 0)
         for _ in range(substeps):
             self._mesh.exchange(values)

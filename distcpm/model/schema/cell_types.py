@@ -20,7 +20,7 @@ from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.tables import with_vectors
 
 _TermKeys: Any = keys_of("types")
-_NOT_RULES = ("diffusivity", "reaction", "variables", "daughters", "division_rule")
+_NOT_RULES = ("diffusivity", "reaction", "variables", "daughters", "division_rule", "connected")
 
 
 class Variable(Table):

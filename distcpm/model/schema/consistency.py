@@ -1,5 +1,8 @@
 """Checks that involve more than one table of a model."""
 
+import math
+
+from distcpm.energy.terms import reach_of_terms
 from distcpm.keys.problems import Key, Problem, undeclared
 from distcpm.keys.values import AXES, built_in_type, constant
 from distcpm.model.schema.contents import Contents
@@ -16,6 +19,7 @@ def check_consistency(model: Contents) -> None:
     _check_types(model)
     _check_cells(model)
     _check_chemicals(model)
+    _check_chemicals_on_sites(model)
     _check_openings(model)
     _check_bonds(model)
     check_rules(model)
@@ -23,6 +27,9 @@ def check_consistency(model: Contents) -> None:
 
 
 def _check_types(model: Contents) -> None:
+    if model.particles and model.potts.attempts_per_site != 1:
+        complaint = "must be 1 in a fluid of particles, whose speeds are tested for that."
+        raise Problem(("potts", "attempts_per_site"), complaint, model.potts.attempts_per_site)
     for name, cell_type in model.types.items():
         if built_in_type(name):
             raise Problem(("types", name), "this type is built in; remove the table, or choose another name.")
@@ -86,6 +93,31 @@ def _check_chemicals(model: Contents) -> None:
             raise Problem(
                 ("chemicals", name, given), f"is for chemicals {where}. Remove it.", getattr(chemical, given)
             )
+
+
+def _check_chemicals_on_sites(model: Contents) -> None:
+    for name, chemical in model.chemicals.items():
+        here = ("chemicals", name)
+        for key, fluid in (("gradient", model.particles), ("periodic", model.fluid), ("euler", model.fluid)):
+            if fluid and getattr(chemical, key):
+                raise Problem(
+                    (*here, key), "is for chemicals on sites, with no fluid to carry them. Remove it."
+                )
+        if not (euler := chemical.euler):
+            continue
+        for path, other in euler.named_types():
+            if other not in model.types and built_in_type(other) != "medium":
+                raise Problem((*here, "euler", *path), undeclared("type", other, [*model.types, "medium"]))
+        fastest = max(
+            [chemical.diffusivity, *(model.diffusivity_in(each, name) or 0 for each in model.types)]
+        )
+        needed = max(2 * model.dim * fastest, chemical.decay, *euler.decay.values())
+        if euler.steps < needed * (1 - 1e-9):
+            complaint = f"would be unstable. This diffusivity and decay need at least {math.ceil(needed)}."
+            raise Problem((*here, "euler", "steps"), complaint, euler.steps)
+        if any(name in cell.uptake for cell in model.types.values()):
+            complaint = "cannot follow a type's `uptake`. Remove this table, or use its own `uptake`."
+            raise Problem((*here, "euler"), complaint)
 
 
 def _check_openings(model: Contents) -> None:
@@ -155,8 +187,8 @@ def _check_bonds(model: Contents) -> None:
 
 def _check_periods(model: Contents) -> None:
     order = max(model.potts.copy_order, model.potts.contact_order, model.potts.surface_order)
-    reach = 2 if order > model.dim else 1
-    shortest, reason, remedy = 2 * reach + 1, f"neighbours of order {order}", ""
+    reach = max(2 if order > model.dim else 1, reach_of_terms(model))
+    shortest, reason, remedy = 2 * reach + 1, f"energies over neighbours of order {order}", ""
     if model.particles:
         volume = model.particles.particle_volume
         # In whole numbers, because 27 ** (1 / 3) need not be exactly 3.

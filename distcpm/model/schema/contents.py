@@ -4,14 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from distcpm.keys.values import Integer, Name, NonNegative, Number, Step, Table, plain
+from distcpm.keys.values import ONE_OR_MANY, Integer, Name, NonNegative, Number, Step, Table, plain
 from distcpm.model.schema.bonds import Bond
 from distcpm.model.schema.cell_types import CellType
 from distcpm.model.schema.chemicals import Chemical
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Cells, Wall
-from distcpm.model.schema.tables import ONE_OR_MANY, Fluid, Output, fit_each
+from distcpm.model.schema.tables import Fluid, Output, fit_each
 from distcpm.potts.axes import Axes
 from distcpm.potts.settings import Potts
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from distcpm.energy.terms import keys_of
 from distcpm.keys.problems import Problem
@@ -18,8 +18,6 @@ from distcpm.keys.values import (
 )
 from distcpm.model.schema.lattice import Lattice
 
-# [walls] for [[walls]] is an easy slip, and has only one meaning.
-ONE_OR_MANY = BeforeValidator(lambda entries: [entries] if isinstance(entries, dict) else entries)
 _FluidTermKeys: Any = keys_of("fluid")
 
 

@@ -1,0 +1,1 @@
+"""Reading a CompuCell3D project as the tables of a model file."""
