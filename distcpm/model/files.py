@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from distcpm.keys.problems import Key, Problem, shown, suggestion
+from distcpm.model.schema.image_keys import ImageFile, image_keys
 from distcpm.model.schema.model import Model
-from distcpm.model.schema.regions import CellFile
-from distcpm.model.schema.shapes import Mask
 
 
 def model_files(model: Model, sources_only: bool = False) -> list[Path]:
     """Each file once. Those of sources are the only ones that a run reads after step 0."""
     sources = [source for chemical in model.chemicals.values() for source in chemical.sources]
     entries = sources if sources_only else [*model.walls, *model.cells, *sources]
-    files = [entry.file for entry in entries if isinstance(entry, Mask | CellFile)]
-    files += [
-        each.initial_file for each in model.chemicals.values() if each.initial_file and not sources_only
-    ]
+    files = [entry.file for entry in entries if isinstance(entry, ImageFile)]
+    if not sources_only:
+        files += [
+            image_keys(each.initial_file).file for each in model.chemicals.values() if each.initial_file
+        ]
     return list(dict.fromkeys(map(Path, files)))
 
 
@@ -30,28 +30,28 @@ def with_files(model: Model, mapping: Mapping[Any, str | Path]) -> Model:
 
 
 def with_absolute_files(model: Model, folder: Path) -> Model:
-    return _renamed(model, lambda key, file: str(_locate(key, file, folder)))
+    return _renamed(model, lambda key, file: str(locate(key, file, folder)))
 
 
 def _renamed(model: Model, rename: Callable[[Key, str], str]) -> Model:
+    def one(entry: Any, key: Key) -> Any:
+        if isinstance(entry, ImageFile):
+            return entry.model_copy(update={"file": rename((*key, "file"), entry.file)})
+        return rename(key, entry) if isinstance(entry, str) else entry
+
     def each(entries: list[Any], *key: str) -> list[Any]:
-        return [
-            entry.model_copy(update={"file": rename((*key, number, "file"), entry.file)})
-            if isinstance(entry, Mask | CellFile)
-            else entry
-            for number, entry in enumerate(entries)
-        ]
+        return [one(entry, (*key, number)) for number, entry in enumerate(entries)]
 
     chemicals = {}
     for name, chemical in model.chemicals.items():
-        image = chemical.initial_file and rename(("chemicals", name, "initial_file"), chemical.initial_file)
+        image = one(chemical.initial_file, ("chemicals", name, "initial_file"))
         sources = each(chemical.sources, "chemicals", name, "sources")
         chemicals[name] = chemical.model_copy(update={"sources": sources, "initial_file": image})
     walls, cells = each(model.walls, "walls"), each(model.cells, "cells")
     return model.model_copy(update={"walls": walls, "cells": cells, "chemicals": chemicals})
 
 
-def _locate(key: Key, file: str, folder: Path) -> Path:
+def locate(key: Key, file: str, folder: Path) -> Path:
     # A model may come from Windows, with backslashes, or from macOS, which decomposes accents.
     portable = file.replace("\\", "/")
     spellings = [

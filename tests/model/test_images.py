@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from distcpm.errors import InputError
 from distcpm.model import load_model
-from distcpm.model.readers import images
+from distcpm.model.readers import pixels as pixel_stores
 from tests.model.helpers import layout_of, painted, painted_plane_by_plane, quick, refusal, tables
 
 LABELS = np.random.default_rng(0).choice([-1, 0, 7, 40], (9, 6, 5)).astype(np.int32)
@@ -33,7 +33,7 @@ WRITERS = {
 @pytest.mark.parametrize("largest_unpacked", [0, 1000])
 @pytest.mark.parametrize("name", WRITERS)
 def test_labels_read_back_unchanged(tmp_path, monkeypatch, name, largest_unpacked):
-    monkeypatch.setattr(images, "_LARGEST_UNPACKED", largest_unpacked)
+    monkeypatch.setattr(pixel_stores, "_LARGEST_UNPACKED", largest_unpacked)
     WRITERS[name](tmp_path / name, LABELS)
     layout = layout_of(LABELS.shape, cells=[{"file": tmp_path / name, "type": "a", "types": {40: "b"}}])
     assert np.array_equal(painted_plane_by_plane(layout), LABELS)

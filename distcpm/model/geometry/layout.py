@@ -7,10 +7,10 @@ import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.keys.values import ID_LIMIT
-from distcpm.model.geometry.painters import GridPainter, Painter, ShapePainter, file_painter
-from distcpm.model.readers.images import open_image
+from distcpm.model.geometry.file_painters import file_painter, mask_painter
+from distcpm.model.geometry.painters import GridPainter, Painter, ShapePainter
 from distcpm.model.schema.model import Model
-from distcpm.model.schema.regions import CellFile, CellGrid, Cells
+from distcpm.model.schema.regions import CellFile, CellGrid, Cells, MaskCell
 from distcpm.model.schema.shapes import Block, Bounds, Mask, narrowed
 
 
@@ -28,7 +28,7 @@ class Layout:
             for number, entry in enumerate(entries):
                 try:
                     if isinstance(entry, Mask):
-                        open_image(entry.file, model.lattice.shape)
+                        entry.image(model.lattice)
                     if group == "cells":
                         self._add_cells(model.cells[number])
                 except InputError as error:
@@ -88,6 +88,9 @@ class Layout:
         if isinstance(entry, CellFile):
             painter = file_painter(entry, lattice, declared)
             painter.avoid(lambda ids: any(earlier.owns(ids).any() for earlier in self.painters), first_free)
+        elif isinstance(entry, MaskCell) and entry.split:
+            painter = mask_painter(entry, lattice, declared)
+            painter.avoid(lambda ids: True, first_free)
         elif isinstance(entry, CellGrid):
             painter = GridPainter(entry, lattice, declared, first_free, self.model.seed)
         else:

@@ -2,19 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from distcpm.errors import InputError
-from distcpm.keys.problems import shown, undeclared
-from distcpm.keys.values import ID_LIMIT, built_in_type
-from distcpm.model.readers.images import IMAGE_SUFFIXES, open_image, stored_types
-from distcpm.model.readers.piff import BACKGROUND, PIFF_SUFFIXES, WALL, read_piff, type_index
 from distcpm.model.schema.lattice import Lattice
-from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys
-from distcpm.model.schema.shapes import UNBOUNDED, Block, Bounds
+from distcpm.model.schema.regions import CellGrid, CellKeys
+from distcpm.model.schema.shapes import Block, Bounds
 
 
 class Painter(ABC):
@@ -96,106 +91,6 @@ class GridPainter(Painter):
         # A hash of seed and cube needs no table, and is the same on every rank.
         draws = _scrambled(_scrambled(np.array([self._seed or 0], np.uint64)) + ids.astype(np.uint64))
         return self._choices[draws % np.uint64(len(self._choices))]
-
-
-class FilePainter(Painter):
-    """Keeps the file's own labels as ids, unless `shift` is set."""
-
-    def __init__(self, file: str, labels: np.ndarray, kinds: np.ndarray) -> None:
-        self.file, self.shift = file, 0
-        self.labels, self._kinds = labels[kinds >= 0].astype(np.int64), kinds[kinds >= 0]
-        self.ids = self.labels
-        self.is_blank = bool((kinds == BACKGROUND).all())
-
-    def avoid(self, clashes: Callable[[np.ndarray], bool], first_free: int) -> None:
-        if len(self.labels) and (self.labels[0] == 0 or clashes(self.labels)):
-            self.shift = first_free - int(self.labels[0])
-            self.ids = self.labels + self.shift
-
-    def types(self, ids: np.ndarray) -> np.ndarray:
-        return self._kinds[np.searchsorted(self.ids, ids)]
-
-    def _paints(self, labels: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-        return np.select([kinds == WALL, kinds == BACKGROUND], [-1, 0], labels + self.shift).astype(np.int32)
-
-
-class PiffPainter(FilePainter):
-    def __init__(self, entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> None:
-        if entry.type is not None or entry.types:
-            raise InputError("a PIFF file names the type of each cell itself; remove `type` and `types`.")
-        self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared)
-        labels, first = np.unique(np.where(rows.types >= 0, rows.ids, rows.types), return_index=True)
-        super().__init__(entry.file, labels, rows.types[first])
-        self.bounds = [
-            (rows.bounds[:, axis, 0].min(initial=length), rows.bounds[:, axis, 1].max(initial=0) + 1)
-            for axis, length in enumerate(lattice.shape)
-        ]
-
-    def draw(self, block: Block) -> np.ndarray:
-        rows = self._rows
-        near = np.arange(len(rows.ids))
-        for axis, indices in enumerate(block):
-            near = near[
-                (rows.bounds[near, axis, 0] <= indices[-1]) & (rows.bounds[near, axis, 1] >= indices[0])
-            ]
-        spans = [
-            np.searchsorted(indices, rows.bounds[near, axis] + [0, 1]) for axis, indices in enumerate(block)
-        ]
-        slices = [map(slice, span[:, 0].tolist(), span[:, 1].tolist()) for span in spans]
-        canvas = np.zeros([len(indices) for indices in block], np.int32)
-        paints = self._paints(rows.ids[near], rows.types[near]).tolist()
-        for paint, box in zip(paints, zip(*slices, strict=True), strict=True):
-            canvas[box] = paint
-        return canvas
-
-
-class ImagePainter(FilePainter):
-    def __init__(self, entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> None:
-        self._image = open_image(entry.file, lattice.shape)
-        values = self._image.values
-        for label in (int(values[0]), int(values[-1])):
-            if not -1 <= label < ID_LIMIT:
-                raise InputError(
-                    f"{entry.file}: holds the label {label}. Use -1 for wall, 0 for background "
-                    f"and 1 to {ID_LIMIT - 1} for cells."
-                )
-        self._values = values.astype(np.int64)
-        names = (
-            {-1: "wall", 0: "medium"} | (stored_types(entry.file) if entry.type is None else {}) | entry.types
-        )
-        self._value_kinds = np.array(
-            [
-                self._kind(label, names.get(label, entry.type), entry.file, declared)
-                for label in self._values.tolist()
-            ]
-        )
-        super().__init__(entry.file, self._values, self._value_kinds)
-        self.bounds = [UNBOUNDED] * lattice.dim
-
-    @staticmethod
-    def _kind(label: int, name: str | None, file: str, declared: Sequence[str]) -> int:
-        if name is None:
-            raise InputError(
-                f'{file}: label {label} has no type. Add type = "NAME" for all labels, or '
-                f'types = {{ {label} = "NAME" }}; the name "medium" leaves a label out.'
-            )
-        if name not in declared and not built_in_type(name):
-            raise InputError(f"{file}: label {label} is {shown(name)}: {undeclared('type', name, declared)}")
-        return type_index(name, declared)
-
-    def draw(self, block: Block) -> np.ndarray:
-        places = np.searchsorted(self._values, self._image.at(np.ix_(*block)))
-        return self._paints(self._values, self._value_kinds)[places]
-
-
-def file_painter(entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> FilePainter:
-    suffix = Path(entry.file).suffix.lower()
-    if suffix in PIFF_SUFFIXES:
-        return PiffPainter(entry, lattice, declared)
-    if suffix in IMAGE_SUFFIXES:
-        return ImagePainter(entry, lattice, declared)
-    known = ", ".join(PIFF_SUFFIXES + IMAGE_SUFFIXES)
-    raise InputError(f"{entry.file}: a file of cells must end in one of {known}. Rename or convert it.")
 
 
 def _scrambled(counters: np.ndarray) -> np.ndarray:

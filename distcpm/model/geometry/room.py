@@ -9,7 +9,6 @@ from distcpm.errors import InputError
 from distcpm.keys.problems import dotted
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.survey import MOST_SITES_SURVEYED, slices_of
-from distcpm.model.readers.images import open_image
 from distcpm.model.readers.site_values import open_values
 from distcpm.model.schema.shapes import Block, Mask, Shape, narrowed
 
@@ -34,7 +33,10 @@ def check_room(layout: Layout) -> None:
         raise InputError("walls: they fill the whole lattice. Shrink them, or check `invert`.")
     for name, chemical in model.chemicals.items():
         if chemical.initial_file:
-            open_values(chemical.initial_file, model.lattice.shape)
+            try:
+                open_values(chemical.initial_file, model.lattice.shape, model.lattice.periodic)
+            except InputError as error:
+                raise InputError(f"{dotted(('chemicals', name, 'initial_file'))}: {error}") from None
         for number, source in enumerate(chemical.sources):
             try:
                 _check_source(source, layout)
@@ -45,7 +47,7 @@ def check_room(layout: Layout) -> None:
 def _check_source(source: Shape, layout: Layout) -> None:
     lattice = layout.model.lattice
     if isinstance(source, Mask):
-        open_image(source.file, lattice.shape)
+        source.image(lattice)
     reach = narrowed(layout.everywhere(), source.bounds(lattice), lattice)
     if (
         _count_if_below(

@@ -5,8 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distcpm.model.geometry.file_painters import FilePainter
+from distcpm.model.geometry.image_warnings import image_warnings
 from distcpm.model.geometry.layout import Layout
-from distcpm.model.geometry.painters import FilePainter, GridPainter, Painter
+from distcpm.model.geometry.painters import GridPainter, Painter
+from distcpm.model.geometry.pieces import connected_groups
+from distcpm.model.readers.stacks import is_image
+from distcpm.model.schema.regions import CellFile, Cells, MaskCell
 from distcpm.model.schema.shapes import Block, narrowed
 
 MOST_SITES_SURVEYED = 2**25
@@ -22,7 +27,14 @@ def slices_of(block: Block) -> Iterator[Block]:
 
 
 def cell_warnings(layout: Layout) -> list[str]:
-    """Messages on cells that start in pieces or without sites. It paints them all, so call it once."""
+    """Messages on doubtful images, and on cells that start in pieces or without sites.
+
+    It paints all the cells, so call it once.
+    """
+    return [*image_warnings(layout.model), *_piece_warnings(layout)]
+
+
+def _piece_warnings(layout: Layout) -> list[str]:
     painters = layout.painters
     if not painters or (
         len(painters) == 1 and isinstance(painters[0], GridPainter) and not layout.model.walls
@@ -43,7 +55,7 @@ def cell_warnings(layout: Layout) -> list[str]:
         if len(split := broken[painter.owns(broken)]):
             warnings.append(
                 f"cells[{number}]: {_named(painter, split)} in pieces. Each runs as one cell; "
-                "give the pieces their own ids if they are separate cells."
+                f"{_how_to_part(layout.model.cells[number])}"
             )
         # Walls are expected to swallow some of a grid's cubes.
         if isinstance(painter, GridPainter) and painter.owns(present).any():
@@ -57,6 +69,14 @@ def cell_warnings(layout: Layout) -> list[str]:
     if len(warnings) > _MOST_NAMED + 1:
         warnings[_MOST_NAMED:] = [f"There are {len(warnings) - _MOST_NAMED} more such warnings about cells."]
     return warnings
+
+
+def _how_to_part(entry: Cells) -> str:
+    if not isinstance(entry, CellFile | MaskCell) or not is_image(entry.file):
+        return "give the pieces their own ids if they are separate cells."
+    if entry.split:
+        return "it was cut up by `scale`, the lattice's edge, walls or later cells."
+    return "give the pieces their own ids, with split = true, if they are separate cells."
 
 
 def _named(painter: Painter, ids: np.ndarray) -> str:
@@ -120,11 +140,7 @@ def _joins(ids: np.ndarray, nodes: np.ndarray, other_ids: np.ndarray, other_node
 
 def _merge(owners: np.ndarray, joins: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Each node's connected group, and each group's owner."""
-    from scipy.sparse import coo_array, csgraph  # Slow to import, and many models need no survey.
-
-    pairs = np.concatenate(joins, axis=1)
-    graph = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), shape=(len(owners),) * 2)
-    count, groups = csgraph.connected_components(graph, directed=False)
+    count, groups = connected_groups(len(owners), joins)
     group_owners = np.zeros(count, owners.dtype)
     group_owners[groups] = owners
     return groups.astype(np.int64), group_owners

@@ -1,161 +1,97 @@
-"""Masks and label images, read without holding the whole lattice in memory."""
+"""An image as it lies on the lattice, read without holding the whole lattice in memory."""
 
-import json
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from distcpm.errors import InputError
+from distcpm.model.readers.pixels import Convert, Pixels
+from distcpm.model.readers.placement import Placement, place
+from distcpm.model.readers.selection import read, select
+from distcpm.model.readers.stacks import open_stack
 from distcpm.model.readers.text import file_version
-
-IMAGE_SUFFIXES = (".tif", ".tiff", ".npy")
-_PIXELS_AT_ONCE = 2**20
-_LARGEST_UNPACKED = 2**22
+from distcpm.model.schema.image_keys import ImageFile, image_keys
 
 
 @dataclass(frozen=True)
-class MappedImage:
-    pixels: np.ndarray
+class Image:
+    pixels: Pixels
+    placement: Placement
+    warnings: tuple[str, ...]
 
     def at(self, sites: Sequence[np.ndarray]) -> np.ndarray:
-        """The values at x, y (and z) index arrays that broadcast against each other."""
-        return self.pixels[tuple(sites)]
+        """The values at x, y (and z) index arrays that broadcast against each other; 0 beyond the image."""
+        lookups = zip(self.placement.axes, self.placement.pixels, strict=True)
+        values = self.pixels.at([pixels[sites[axis]] for axis, pixels in lookups])
+        if self._partial_axes:
+            values = np.where(self.reaches(sites), values, values.dtype.type(0))
+        return np.broadcast_to(values, np.broadcast_shapes(*map(np.shape, sites)))
+
+    def reaches(self, sites: Sequence[np.ndarray]) -> np.ndarray:
+        """Which of the sites the image lies on. The result broadcasts against them."""
+        reached = np.ones((), bool)
+        for axis in self._partial_axes:
+            reached = reached & self.placement.inside[axis][sites[axis]]
+        return reached
 
     @cached_property
-    def values(self) -> np.ndarray:
-        """The distinct values, sorted."""
-        return np.unique(np.concatenate([np.unique(_runs(piece)[1]) for piece in self._pieces()]))
-
-    def _pieces(self) -> Iterator[np.ndarray]:
-        stored = self.pixels.ravel(order="K")
-        for start in range(0, stored.size, _PIXELS_AT_ONCE):
-            yield stored[start : start + _PIXELS_AT_ONCE]
+    def _partial_axes(self) -> list[int]:
+        return [axis for axis, inside in enumerate(self.placement.inside) if not inside.all()]
 
 
-@dataclass(frozen=True)
-class RunLengthImage:
-    """A large compressed TIFF cannot be mapped. A segmentation has long runs of one value, so keep those."""
+def open_image(
+    source: str | ImageFile, shape: tuple[int, ...], whole: bool = True, periodic: Sequence[bool] = ()
+) -> Image:
+    """The image on a lattice of this shape.
 
-    shape: tuple[int, ...]
-    starts: np.ndarray
-    run_values: np.ndarray
+    Args:
+        source: A file's name, or an entry of the model with the keys of an image.
+        shape: The lattice's.
+        whole: Refuse values that are not whole numbers.
+        periodic: The axes over whose edges the image wraps. Default: none.
 
-    def at(self, sites: Sequence[np.ndarray]) -> np.ndarray:
-        offsets = np.ravel_multi_index(tuple(sites), self.shape, order="F")
-        # Transposed, the offsets mostly rise, which makes the search much faster.
-        return self.run_values[np.searchsorted(self.starts, offsets.T, side="right").T - 1]
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        return np.unique(self.run_values)
-
-
-Image = MappedImage | RunLengthImage
-
-
-def open_image(file: str, shape: tuple[int, ...], whole: bool = True) -> Image:
-    """The image, indexed [x, y(, z)], of `whole` numbers or of any.
-
-    Raises InputError unless it has the lattice's shape.
+    Raises:
+        InputError: If the file cannot be read, or its keys do not say how it lies on the lattice.
     """
-    path = Path(file)
-    if path.suffix.lower() not in IMAGE_SUFFIXES:
-        raise InputError(
-            f"{path}: an image must end in {', '.join(IMAGE_SUFFIXES)}. Convert it to one of these."
-        )
-    return _open_version(path, shape, file_version(path), whole)
-
-
-def stored_types(file: str) -> dict[int, str]:
-    """Label to type, where a TIFF's description lists {"types": {name: [labels]}} as `export` writes it."""
-    if Path(file).suffix.lower() == ".npy":
-        return {}
-    import tifffile
-
-    with tifffile.TiffFile(file) as tiff:
-        description = tiff.pages.first.description
-    try:
-        listed = json.loads(description)["types"]
-        return {int(label): name for name, labels in listed.items() for label in labels}
-    except (ValueError, LookupError, TypeError, AttributeError):
-        return {}
+    keys, wraps = image_keys(source), tuple(periodic) or (False,) * len(shape)
+    return _open_version(keys, shape, wraps, file_version(Path(keys.file)), whole)
 
 
 # Cached, because a held source asks at every step.
 @lru_cache(maxsize=16)
-def _open_version(path: Path, shape: tuple[int, ...], version: tuple[int, ...], whole: bool) -> Image:
-    try:
-        image = _open_npy(path, shape) if path.suffix.lower() == ".npy" else _open_tiff(path, shape)
-    except InputError:
-        raise
-    except Exception as error:  # Damaged files make the decoders raise almost anything.
-        raise InputError(
-            f"{path}: cannot be read as an image ({error}). "
-            "Save it again as a plain or zlib-compressed TIFF, or with numpy.save."
-        ) from None
-    pixel = image.at([np.zeros(1, int)] * len(shape))
-    if pixel.dtype.kind not in "buif":
-        raise InputError(
-            f"{path}: holds values of type {pixel.dtype}. Save it as {'whole' if whole else 'real'} numbers."
-        )
-    if pixel.dtype.kind == "f" and whole:
-        values = image.values
-        if len(odd := values[~np.isfinite(values) | (values != np.floor(values))]):
+def _open_version(
+    keys: ImageFile, shape: tuple[int, ...], periodic: tuple[bool, ...], version: tuple[int, ...], whole: bool
+) -> Image:
+    with open_stack(Path(keys.file)) as stack:
+        if stack.dtype.kind not in "buif":
             raise InputError(
-                f"{path}: holds the value {odd[0]:g}, but labels are whole numbers. Threshold it first."
+                f"holds values of type {stack.dtype}. Save it as {'whole' if whole else 'real'} numbers."
             )
-    return image
+        selection = select(stack, keys, shape)
+        placement = place(selection, keys, shape, periodic)
+        pixels = read(stack, selection, _thresholder(keys.threshold))
+        warnings = [*selection.warnings, *placement.warnings]
+        if keys.threshold is not None:
+            if len(pixels.values) == 1:
+                warnings.append(
+                    f"{'every' if pixels.values[0] else 'no'} pixel passes its threshold. Check `threshold` "
+                    "against the image's values."
+                )
+        elif stack.dtype.kind == "f" and whole:
+            values = pixels.values
+            if len(odd := values[~np.isfinite(values) | (values != np.floor(values))]):
+                raise InputError(
+                    f"holds the value {odd[0]:g}, but labels are whole numbers. Threshold it, as with "
+                    "threshold = 0.5."
+                )
+    return Image(pixels, placement, tuple(f"{keys.file}: {warning}" for warning in warnings))
 
 
-def _open_npy(path: Path, shape: tuple[int, ...]) -> Image:
-    pixels = np.lib.format.open_memmap(path, mode="r")
-    _require_shape(path, pixels.shape, shape, "A .npy array is indexed [x, y, z]")
-    return MappedImage(np.asarray(pixels).reshape(shape))
-
-
-def _open_tiff(path: Path, shape: tuple[int, ...]) -> Image:
-    import tifffile  # Slow to import, and most models have no image.
-
-    with tifffile.TiffFile(path) as tiff:
-        series = tiff.series[0]
-        # Slices that were appended one by one each come as a series of their own.
-        stacked = len(tiff.series) > 1 and all(other.shape == series.shape for other in tiff.series)
-        stored = (len(tiff.series), *series.shape) if stacked else series.shape
-        if series.axes.endswith("S") and _squeezed(stored[::-1]) != _squeezed(shape):
-            raise InputError(f"{path}: is a colour image. Save it with one grey channel.")
-        _require_shape(path, stored[::-1], shape, "A TIFF's columns are x, its rows y and its pages z")
-        if not stacked and series.dataoffset is not None:
-            return MappedImage(np.asarray(tifffile.memmap(path, mode="r")).T.reshape(shape))
-        pages: list[Any] = [page for part in (tiff.series if stacked else [series]) for page in part.pages]
-        if sum(page.size for page in pages if page is not None) != math.prod(shape):
-            raise InputError(f"{path}: some of its pages are missing. Copy or save it again.")
-        if math.prod(shape) <= _LARGEST_UNPACKED:
-            return MappedImage(
-                np.concatenate([page.asarray().ravel() for page in pages]).reshape(shape, order="F")
-            )
-        runs = [_runs(page.asarray().ravel()) for page in pages]
-        starts = [starts + number * pages[0].size for number, (starts, _) in enumerate(runs)]
-        return RunLengthImage(shape, np.concatenate(starts), np.concatenate([values for _, values in runs]))
-
-
-def _runs(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    starts = np.flatnonzero(np.concatenate([[True], pixels[1:] != pixels[:-1]]))
-    return starts, pixels[starts]
-
-
-def _squeezed(shape: Sequence[int]) -> list[int]:
-    return [length for length in shape if length != 1]
-
-
-def _require_shape(path: Path, found: Sequence[int], shape: tuple[int, ...], convention: str) -> None:
-    if _squeezed(found) != _squeezed(shape):
-        swapped = sorted(_squeezed(found)) == sorted(_squeezed(shape))
-        raise InputError(
-            f"{path}: the image has shape {list(found)} (x first), but lattice.shape is {list(shape)}. "
-            f"{convention}. {'Transpose' if swapped else 'Crop or pad'} the image, or change lattice.shape."
-        )
+def _thresholder(threshold: float | tuple[float, ...] | None) -> Convert:
+    if threshold is None:
+        return np.asarray
+    low, high = threshold if isinstance(threshold, tuple) else (threshold, np.inf)
+    return lambda values: ((values >= low) & (values <= high)).astype(np.uint8)

@@ -1,6 +1,7 @@
 """A number for each site, from an image or from CompuCell3D's rows of `x y z value`."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,23 +9,30 @@ import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown
-from distcpm.model.readers.images import Image, MappedImage, open_image
+from distcpm.model.readers.images import Image, open_image
+from distcpm.model.readers.pixels import MappedImage
 from distcpm.model.readers.text import file_version, read_text
+from distcpm.model.schema.image_keys import ImageFile, given_keys, image_keys
 
 _TEXT_SUFFIXES = (".txt", ".dat", ".csv", "")
 _LARGEST_FILE = 2**30
 
 
-def open_values(file: str, shape: tuple[int, ...]) -> Image:
+def open_values(
+    file: str | ImageFile, shape: tuple[int, ...], periodic: Sequence[bool] = ()
+) -> Image | MappedImage:
     """Indexed [x, y(, z)]. A site that a text file leaves out has 0."""
-    path = Path(file)
+    keys = image_keys(file)
+    path = Path(keys.file)
     if path.suffix.lower() not in _TEXT_SUFFIXES:
-        return open_image(file, shape, whole=False)
+        return open_image(keys, shape, whole=False, periodic=periodic)
+    for key in given_keys(keys):
+        raise InputError(f"{path}: `{key}` is for images, and this file lists its sites itself. Remove it.")
     return _read_rows(path, shape, file_version(path))
 
 
 @lru_cache(maxsize=4)
-def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> Image:
+def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> MappedImage:
     rows, lines = list[list[float]](), list[int]()
     for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
         words = line.partition("#")[0].replace('"', " ").replace(",", " ").split()

@@ -12,7 +12,9 @@ EDGES = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
 
 class Lattice(Table):
     shape: tuple[Annotated[Integer, Field(ge=1, le=LONGEST_AXIS)], ...] = Field(
-        min_length=2, max_length=3, description="Sites along x, y and z, 1 to 16384 each. Two numbers: 2D."
+        min_length=2,
+        max_length=3,
+        description="Sites along x, y and z, 1 to 16384 each. Two numbers: 2D. Or an image, for its size.",
     )
     periodic: tuple[StrictBool, ...] = Field(
         default=(),

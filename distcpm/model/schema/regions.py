@@ -19,6 +19,7 @@ from distcpm.keys.values import (
     Vector,
     sized,
 )
+from distcpm.model.schema.image_keys import ImageFile, SplitKeys
 from distcpm.model.schema.lattice import LONGEST_AXIS, Lattice
 from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube, require_ordered
 
@@ -104,7 +105,7 @@ class TubeCell(Tube, CellKeys): ...
 class PointCell(Point, CellKeys): ...
 
 
-class MaskCell(Mask, CellKeys): ...
+class MaskCell(SplitKeys, Mask, CellKeys): ...
 
 
 class BoxSource(Box, SourceKeys): ...
@@ -179,9 +180,9 @@ def _label(key: Any) -> int:
     return int(key)
 
 
-class CellFile(Table):
+class CellFile(SplitKeys, ImageFile):
     shape: Literal["file"] = "file"
-    file: FileName = Field(description="A PIFF file (`.piff`, `.pif`), or a TIFF or `.npy` label image.")
+    file: FileName = Field(description="A PIFF file (`.piff`, `.pif`), or a TIFF, PNG or `.npy` label image.")
     type: Name | None = Field(
         default=None, description="Images: the type of every label that `types` leaves out."
     )

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, model_validator
 
 from distcpm.keys.problems import Problem
-from distcpm.keys.values import AXES, FileName, Integer, Length, Table, Vector, sized
-from distcpm.model.readers.images import open_image
+from distcpm.keys.values import AXES, Integer, Length, Table, Vector, sized
+from distcpm.model.readers.images import Image, open_image
+from distcpm.model.schema.image_keys import ImageFile
 from distcpm.model.schema.lattice import Lattice
 
 # One array per axis. They broadcast against each other, so a block of sites needs no list of points.
@@ -179,20 +180,32 @@ class Tube(_Axial):
         )
 
 
-class Mask(Shape):
+class Mask(ImageFile, Shape):
     shape: Literal["mask"] = "mask"
-    file: FileName = Field(description="A TIFF or `.npy` image of the lattice's size.")
     labels: Annotated[tuple[Integer, ...], Field(min_length=1)] | None = Field(
         default=None, description="The pixel values that belong to the shape. Default: all but 0."
     )
+
+    @model_validator(mode="after")
+    def _check_labels(self) -> Self:
+        if self.threshold is not None and not set(self.labels or ()) <= {0, 1}:
+            raise Problem(("labels",), "a threshold leaves only 0 and 1. Remove one of the two.", self.labels)
+        return self
+
+    def image(self, lattice: Lattice) -> Image:
+        return open_image(self, lattice.shape, periodic=lattice.periodic)
+
+    def chooses(self, values: np.ndarray) -> np.ndarray:
+        """Which of these pixel values belong to the shape, before `invert`."""
+        return values != 0 if self.labels is None else np.isin(values, self.labels)
 
     def _holds(self, coordinates: Coordinates, lattice: Lattice) -> np.ndarray:
         sites = [
             np.floor(positions).astype(np.int64) % length
             for positions, length in zip(coordinates, lattice.shape, strict=True)
         ]
-        pixels = open_image(self.file, lattice.shape).at(sites)
-        chosen = pixels != 0 if self.labels is None else np.isin(pixels, self.labels)
+        image = self.image(lattice)
+        chosen = self.chooses(image.at(sites)) & image.reaches(sites)
         return chosen & _within(coordinates, [(0, length) for length in lattice.shape], lattice)
 
 

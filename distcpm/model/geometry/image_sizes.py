@@ -1,0 +1,106 @@
+"""Fills in what a model leaves to its images: their scales, and the lattice's shape."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from distcpm.errors import InputError
+from distcpm.keys.problems import Key, Problem, dotted, explain
+from distcpm.keys.values import LONGEST_AXIS
+from distcpm.model.files import locate
+from distcpm.model.readers.placement import pixel_width, scales_of, sizes_of
+from distcpm.model.readers.selection import Selection, select
+from distcpm.model.readers.stacks import is_image, open_stack
+from distcpm.model.readers.voxels import MICROMETRE
+from distcpm.model.schema.image_keys import ImageFile
+
+_SHAPE: Key = ("lattice", "shape")
+
+
+def size_from_images(tables: dict[str, Any], folder: Path, site_um: float | None = None) -> None:
+    """Writes sizes that come from images into a model's tables, before they are validated.
+
+    The model then holds plain numbers, so it loads the same from a checkpoint or from `to_toml`.
+
+    Args:
+        tables: The model as it was read. A `lattice.shape` that names an image becomes that image's size.
+        folder: Where relative paths start.
+        site_um: The edge of one site in µm. With it, each image that records its voxel size, and has no
+            `scale`, gets the `scale` at which it has its true size.
+    """
+    lattice = tables.get("lattice")
+    shape = lattice.get("shape") if isinstance(lattice, dict) else None
+    if isinstance(shape, dict) or is_image(shape):
+        tables["lattice"]["shape"] = shape = _shape_of(shape, _images(tables), folder, site_um)
+    if not site_um:
+        return
+    known = tuple(shape) if isinstance(shape, list) else ()
+    for key, entry in _images(tables):
+        with suppress(ValidationError):  # The whole model's validation says what is wrong.
+            if entry.get("scale") is None and (
+                scale := _measured(key, entry, folder, site_um, known)[0].scale
+            ):
+                entry["scale"] = scale
+                if key[-1] == "initial_file":
+                    tables["chemicals"][key[1]]["initial_file"] = entry
+
+
+def _images(tables: dict[str, Any]) -> list[tuple[Key, dict[str, Any]]]:
+    def listed(entries: Any, *key: str) -> list[tuple[Key, Any]]:
+        entries = entries if isinstance(entries, list) else [entries]
+        return [((*key, number), entry) for number, entry in enumerate(entries)]
+
+    found = [*listed(tables.get("walls"), "walls"), *listed(tables.get("cells"), "cells")]
+    chemicals = tables.get("chemicals")
+    for name, chemical in chemicals.items() if isinstance(chemicals, dict) else ():
+        if isinstance(chemical, dict):
+            first, key = chemical.get("initial_file"), ("chemicals", str(name))
+            found.append(((*key, "initial_file"), first if isinstance(first, dict) else {"file": first}))
+            found += listed(chemical.get("sources"), *key, "sources")
+    return [(key, entry) for key, entry in found if isinstance(entry, dict) and is_image(entry.get("file"))]
+
+
+def _measured(
+    key: Key, entry: dict[str, Any], folder: Path, site_um: float | None, shape: tuple[int, ...] = ()
+) -> tuple[ImageFile, Selection]:
+    """The entry's keys, with the scale that the site's size gives them, and the pixels that they pick."""
+    keys = ImageFile.model_validate({name: entry[name] for name in entry.keys() & ImageFile.model_fields})
+    path = locate((*key, "file"), keys.file, folder)
+    try:
+        with open_stack(path) as stack:
+            image = select(stack, keys, shape)
+            if site_um and keys.scale is None and image.unit and (width := pixel_width(image)):
+                if image.unit != MICROMETRE:
+                    raise InputError(f'gives its voxel size in "{image.unit}", an unknown unit. Add `scale`.')
+                # Files round their sizes, which must not turn a scale of 1 into 0.9999999.
+                keys = keys.model_copy(update={"scale": float(f"{width / site_um:.6g}")})
+            scales_of(image, keys)  # Checked here, where the message names the file.
+    except InputError as error:
+        raise InputError(f"{dotted(key)}: {error}") from None
+    return keys, image
+
+
+def _shape_of(
+    named: str | dict[str, Any], images: list[tuple[Key, dict[str, Any]]], folder: Path, site_um: float | None
+) -> list[int]:
+    """A bare name stands for the first entry that reads this file, with its keys."""
+    key, entry = _SHAPE, named if isinstance(named, dict) else {"file": named}
+    if isinstance(named, str):
+        key, entry = next((pair for pair in images if Path(pair[1]["file"]) == Path(named)), (key, entry))
+    try:
+        if key == _SHAPE:
+            ImageFile.model_validate(entry)
+        keys, image = _measured(key, entry, folder, site_um)
+    except ValidationError as error:
+        raise InputError(f"{dotted(key)}: {explain(error)}") from None
+    if keys.extrude is True:
+        complaint = "an image with extrude = true has no thickness. Give it in sites, as in extrude = 20."
+        raise Problem(_SHAPE, complaint, keys.file)
+    sizes = dict(zip(image.axes, sizes_of(image, scales_of(image, keys)), strict=True))
+    shape = [sizes.get(axis, keys.extrude or 1) for axis in range(3 if keys.extrude or 2 in sizes else 2)]
+    if max(shape) > LONGEST_AXIS:
+        complaint = f"would be {shape}, but an axis has at most {LONGEST_AXIS} sites. Give a smaller `scale`."
+        raise Problem(_SHAPE, complaint, keys.file)
+    return shape
