@@ -1,6 +1,8 @@
 """A number for each site, from an image or from CompuCell3D's rows of `x y z value`."""
 
+import csv
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -9,12 +11,14 @@ import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown
+from distcpm.keys.values import AXES
 from distcpm.model.readers.images import Image, open_image
 from distcpm.model.readers.pixels import MappedImage
 from distcpm.model.readers.text import file_version, read_text
 from distcpm.model.schema.image_keys import ImageFile, given_keys, image_keys
 
 _TEXT_SUFFIXES = (".txt", ".dat", ".csv", "")
+_COLUMNS = (*AXES, "value")
 _LARGEST_FILE = 2**30
 
 
@@ -34,21 +38,18 @@ def open_values(
 @lru_cache(maxsize=4)
 def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> MappedImage:
     rows, lines = list[list[float]](), list[int]()
+    header: list[str] = []
     for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
-        words = line.partition("#")[0].replace('"', " ").replace(",", " ").split()
-        if not words or (not rows and [word.casefold() for word in words[:3]] == ["x", "y", "z"]):
+        fields = _fields(line.partition("#")[0], keep_empty=len(header) > len(_COLUMNS))
+        if not any(fields) or (not rows and line.startswith("sep=")):  # Excel's note of its separator
+            continue
+        if not rows and {"x", "y", "z"} <= {field.casefold() for field in fields}:
+            header = [field.casefold() for field in fields]
             continue
         try:
-            row = [float(word) for word in words]
-        except ValueError:
-            row = []
-        if len(row) != 4 or not all(map(math.isfinite, row)) or not all(x.is_integer() for x in row[:3]):
-            raise InputError(
-                f"{path}, line {number} ({shown(line.strip())}): a row is `x y z value`: three "
-                "whole numbers, "
-                "and a number with a decimal point."
-            )
-        rows.append(row)
+            rows.append(_row(fields, header))
+        except InputError as error:
+            raise InputError(f"{path}, line {number} ({shown(line.strip())}): {error}") from None
         lines.append(number)
     if not rows:
         raise InputError(f"{path}: holds no row of `x y z value`. Is it the right file?")
@@ -64,3 +65,46 @@ def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> 
     values = np.zeros(whole_shape)
     values[tuple(places.astype(np.int64).T)] = table[:, 3]
     return MappedImage(values.reshape(shape))
+
+
+def _fields(line: str, keep_empty: bool) -> list[str]:
+    """Spreadsheets that write decimal commas part their columns with semicolons or tabs."""
+    if ";" in line:
+        fields = [field.strip('" \t') for field in line.split(";")]
+    elif keep_empty and (separator := "\t" if "\t" in line else "," if line.count(",") > 1 else ""):
+        fields = [field.strip() for field in next(csv.reader([line], delimiter=separator))]
+    elif line.count(",") == 1 and re.search(r"\d,\d", line):
+        fields = line.replace('"', " ").split()
+    else:
+        fields = line.replace('"', " ").replace(",", " ").split()
+    return fields if keep_empty else [field for field in fields if field]
+
+
+def _row(fields: list[str], header: list[str]) -> list[float]:
+    """x, y, z and the value, in whatever order the header has them."""
+    others = [name for name in header if name not in AXES]
+    value = "value" if "value" in others else others[0] if len(others) == 1 else None
+    if value and len(_COLUMNS) <= len(fields) <= len(header):
+        places = [header.index(name) for name in (*AXES, value)]
+        fields = [fields[place] if place < len(fields) else "" for place in places]
+    elif header and tuple(header[:3]) != AXES:
+        raise InputError('it does not match the header. Name the columns "x", "y", "z" and "value".')
+    if len(fields) != len(_COLUMNS):
+        raise InputError(
+            f"a row is `x y z value`, and this one has {len(fields)} columns. Remove titles and other "
+            'columns, or start with a header that names "x", "y", "z" and "value".'
+        )
+    return list(map(_number, fields, _COLUMNS))
+
+
+def _number(field: str, column: str) -> float:
+    if "," in field and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", field):
+        raise InputError(f"the comma in {shown(field)} may mark decimals or thousands. Use a decimal point.")
+    try:
+        number = float(field.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number) or (column in AXES and not number.is_integer()):
+        kind = "whole" if column in AXES else "finite"
+        raise InputError(f"a row is `x y z value`, and {column} = {shown(field)} is not a {kind} number.")
+    return number

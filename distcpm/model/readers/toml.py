@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ _LARGEST_FILE = 2**24
 _ODD_BLANKS = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 # The first pattern that fits the faulty line gives the remedy.
 _HINTS = (
+    ("^```", "Remove the lines of backticks that were copied with the model."),
     ("^\\s*<", "This looks like XML; a model is TOML (see `distcpm examples`)."),
     ("[\u2018\u2019\u201c\u201d]", 'Use straight quotes (").'),
     ("[\u2212\u2013]", "Use a plain hyphen for minus."),
@@ -27,7 +29,7 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, _LARGEST_FILE)
+    text = _with_uniform_accents(read_text(path, _LARGEST_FILE))
     try:
         data = _parsed(text)
     except tomllib.TOMLDecodeError as error:
@@ -43,6 +45,13 @@ def read_toml(path: Path) -> dict[str, Any]:
             "and the file does not say which. Save the file as UTF-8."
         )
     return data
+
+
+def _with_uniform_accents(text: str) -> str:
+    """Text pasted from macOS spells ö as two characters. If a file has both spellings, they must match."""
+    spellings = {letter: unicodedata.normalize("NFD", letter) for letter in set(text)}
+    is_mixed = any(len(parts) > 1 and parts in text for parts in spellings.values())
+    return unicodedata.normalize("NFC", text) if is_mixed else text
 
 
 def _parsed(text: str) -> dict[str, Any]:
