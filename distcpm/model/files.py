@@ -16,10 +16,8 @@ def model_files(model: Model, sources_only: bool = False) -> list[Path]:
     sources = [source for chemical in model.chemicals.values() for source in chemical.sources]
     entries = sources if sources_only else [*model.walls, *model.cells, *sources]
     files = [entry.file for entry in entries if isinstance(entry, ImageFile)]
-    if not sources_only:
-        files += [
-            image_keys(each.initial_file).file for each in model.chemicals.values() if each.initial_file
-        ]
+    initial = [] if sources_only else [chemical.initial_file for chemical in model.chemicals.values()]
+    files += [image_keys(image).file for image in initial if image]
     return list(dict.fromkeys(map(Path, files)))
 
 

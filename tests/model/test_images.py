@@ -99,7 +99,7 @@ def test_bad_images_are_refused(tmp_path, pixels, words):
 
 
 def test_a_colour_image_is_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "rgb.tif", np.ones((10, 12, 3), np.uint8), photometric="rgb")
+    tifffile.imwrite(tmp_path / "rgb.tif", np.full((10, 12, 3), [1, 2, 3], np.uint8), photometric="rgb")
     assert "colour" in refusal(tables(walls=[{"file": tmp_path / "rgb.tif"}]))
 
 

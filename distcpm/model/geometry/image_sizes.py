@@ -31,7 +31,7 @@ def size_from_images(tables: dict[str, Any], folder: Path, site_um: float | None
             `scale`, gets the `scale` at which it has its true size.
     """
     lattice = tables.get("lattice")
-    shape = lattice.get("shape") if isinstance(lattice, dict) else None
+    shape: Any = lattice.get("shape") if isinstance(lattice, dict) else None
     if isinstance(shape, dict) or is_image(shape):
         tables["lattice"]["shape"] = shape = _shape_of(shape, _images(tables), folder, site_um)
     if not site_um:
@@ -39,9 +39,8 @@ def size_from_images(tables: dict[str, Any], folder: Path, site_um: float | None
     known = tuple(shape) if isinstance(shape, list) else ()
     for key, entry in _images(tables):
         with suppress(ValidationError):  # The whole model's validation says what is wrong.
-            if entry.get("scale") is None and (
-                scale := _measured(key, entry, folder, site_um, known)[0].scale
-            ):
+            scale = _measured(key, entry, folder, site_um, known)[0].scale
+            if scale and entry.get("scale") is None:
                 entry["scale"] = scale
                 if key[-1] == "initial_file":
                     tables["chemicals"][key[1]]["initial_file"] = entry
@@ -95,11 +94,11 @@ def _shape_of(
         keys, image = _measured(key, entry, folder, site_um)
     except ValidationError as error:
         raise InputError(f"{dotted(key)}: {explain(error)}") from None
-    if keys.extrude is True:
-        complaint = "an image with extrude = true has no thickness. Give it in sites, as in extrude = 20."
+    if keys.extrude and not keys.thickness:
+        complaint = "an extruded image has no size of its own. Add its thickness, as in thickness = 20."
         raise Problem(_SHAPE, complaint, keys.file)
     sizes = dict(zip(image.axes, sizes_of(image, scales_of(image, keys)), strict=True))
-    shape = [sizes.get(axis, keys.extrude or 1) for axis in range(3 if keys.extrude or 2 in sizes else 2)]
+    shape = [sizes.get(axis, keys.thickness or 1) for axis in range(3 if keys.extrude or 2 in sizes else 2)]
     if max(shape) > LONGEST_AXIS:
         complaint = f"would be {shape}, but an axis has at most {LONGEST_AXIS} sites. Give a smaller `scale`."
         raise Problem(_SHAPE, complaint, keys.file)

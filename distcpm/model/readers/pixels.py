@@ -29,7 +29,7 @@ class MappedImage:
     @cached_property
     def values(self) -> np.ndarray:
         """The distinct values, sorted."""
-        stored = self.pixels.transpose(np.argsort(self.pixels.strides)[::-1])
+        stored = np.atleast_1d(self.pixels.transpose(np.argsort(self.pixels.strides)[::-1]).squeeze())
         return np.unique(
             np.concatenate([np.unique(_runs(self.convert(part).ravel())[1]) for part in parts_of(stored)])
         )

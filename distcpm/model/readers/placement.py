@@ -53,12 +53,7 @@ def place(image: Selection, keys: ImageFile, shape: tuple[int, ...], periodic: S
         for axis, scale, count in zip(axes, scales, image.shape, strict=True)
     ]
     wraps = [periodic[axis] and sizes[axis] == shape[axis] for axis in axes]
-    warnings = [
-        f"gives no voxel size along {AXES[axis]}, so it is taken to be the pixels' width. If it is not, "
-        "give a `scale` for each axis."
-        for axis, size in zip(image.axes, image.voxel, strict=True)
-        if size is None and any(image.voxel) and not isinstance(keys.scale, tuple)
-    ]
+    warnings = [] if isinstance(keys.scale, tuple) else _unknown_sides(image)
     return Placement(tuple(axes), tuple(pixels), tuple(inside), tuple(wraps), tuple(warnings))
 
 
@@ -88,6 +83,15 @@ def _proportions(image: Selection) -> list[float]:
     return [1.0 if abs(ratio - 1) < _AS_GOOD_AS_EQUAL else ratio for ratio in ratios]
 
 
+def _unknown_sides(image: Selection) -> list[str]:
+    return [
+        f"gives no voxel size along {AXES[axis]}, so it is taken to be the pixels' width. If it is not, "
+        "give a `scale` for each axis."
+        for axis, size in zip(image.axes, image.voxel, strict=True)
+        if size is None and any(image.voxel)
+    ]
+
+
 def _pixel_per_site(image: Selection, shape: tuple[int, ...], periodic: Sequence[bool]) -> Placement:
     """Axes of length 1 do not count, so a 2D image fills a lattice that is one site thick along any axis."""
     long_axes = iter(axis for axis, length in enumerate(shape) if length > 1)
@@ -95,7 +99,7 @@ def _pixel_per_site(image: Selection, shape: tuple[int, ...], periodic: Sequence
     onto = {axis: next(long_axes) if count > 1 else 0 for axis, count in ordered}
     axes = [onto[axis] for axis in image.axes]
     pixels = [np.arange(shape[axis]) % count for axis, count in zip(axes, image.shape, strict=True)]
-    warnings, scales = [], _proportions(image)
+    warnings, scales = _unknown_sides(image), _proportions(image)
     if sizes_of(image, scales) != list(image.shape):
         voxel = " × ".join(f"{size:.3g}" if size else "?" for size in image.in_order(image.voxel))
         warnings.append(

@@ -55,7 +55,7 @@ def select(stack: Stack, keys: ImageFile, lattice_shape: tuple[int, ...] = ()) -
     if set(names) - set("xyz") and _fits_as_space(stack, keys, left, lattice_shape):
         # tifffile stores a plain 3D array as channels or colours, unless it is told better.
         if "c" in names:
-            warnings.append('its channels are taken for z. If that is right, say so with axes = "zyx".')
+            warnings.append(f"its channels are taken for z. {_described(stack, axes)}")
         left = [place for place in left if stack.shape[place] > 1]
         index = [_ALL if place in left else 0 if each == _ALL else each for place, each in enumerate(index)]
         names = "xyz"[: len(left)] if _is_npy(stack) else "zyx"[-len(left) :]
@@ -64,7 +64,7 @@ def select(stack: Stack, keys: ImageFile, lattice_shape: tuple[int, ...] = ()) -
         left = [place for place, chosen in enumerate(index) if chosen == _ALL]
         names = "".join(axes[place] for place in left)
     if stack.doubt and not keys.axes and "z" in names:
-        warnings.append(f"what is taken for z may not be z: {stack.doubt}. {_described(stack, axes)}")
+        warnings.append(f"what is taken for z may not be z. {_described(stack, axes)}")
     # A voxel's size stays with its stored axis, even if `axes` turns the image.
     sizes = [
         stack.voxel.sizes.get(stack.axes[place] if stack.axes[place] in "xyz" else name)
@@ -172,4 +172,7 @@ def _described(stack: Stack, axes: str) -> str:
     listed = ", ".join(f"{words.get(axis, axis)} ({n})" for axis, n in zip(axes, stack.shape, strict=True))
     example = {2: "yx", 3: "tyx" if "z" in axes else "zyx", 4: "tzyx"}.get(len(axes), "tzcyx")
     example = "xyzt"[: len(axes)] if _is_npy(stack) else example
-    return f'Its axes are read as {listed}; `axes` confirms or corrects that, as in axes = "{example}".'
+    doubt = f", but {stack.doubt}" if stack.doubt and axes == stack.axes.replace("?", "z") else ""
+    return (
+        f'Its axes are read as {listed}{doubt}. `axes` confirms or corrects that, as in axes = "{example}".'
+    )

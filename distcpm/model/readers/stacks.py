@@ -138,10 +138,13 @@ def _tiff(path: Path, tiff: Any) -> Stack:
         pages = [page for part in (tiff.series if stacked else [series]) for page in part.pages]
         if sum(page.size for page in pages if page is not None) != math.prod(shape):
             raise InputError("some of its pages are missing. Copy or save it again.")
+    notes = tiff.imagej_metadata or {}
     if stacked and tiff.is_ome:
         doubt = "it holds several separate images"
-    elif axes.startswith("zc") and (tiff.imagej_metadata or {}).get("ImageJ") == _TIFFFILE_AS_IMAGEJ:
-        doubt = "the program that saved it, tifffile, also calls time z, and z channels, unless told better"
+    elif axes.startswith("zc") and notes.get("ImageJ") == _TIFFFILE_AS_IMAGEJ:
+        doubt = "tifffile, which saved it, gives these names by default, to time and z too"
+    elif notes.get("finterval") and "t" not in axes and "spacing" not in notes:
+        doubt = "it records a time between frames, and no distance between planes"
     has_alpha = bool(first.extrasamples) and (
         first.extrasamples[-1] != tifffile.EXTRASAMPLE.UNSPECIFIED
         or first.photometric == tifffile.PHOTOMETRIC.RGB
