@@ -41,7 +41,8 @@ class Sources:
         known = dict(zip(AXES, places.T, strict=False))
         if chemical.initial_file:
             sites = np.floor(places).astype(np.int64) % model.lattice.shape
-            known["image"] = open_values(chemical.initial_file, model.lattice.shape).at(list(sites.T))
+            image = open_values(chemical.initial_file, model.lattice.shape, model.lattice.periodic)
+            known["image"] = image.at(list(sites.T))
         formula = chemical.initial or ("image" if chemical.initial_file else 0.0)
         values = parse(formula, [*known, *model.parameters]).evaluate(known | model.parameters) + np.zeros(
             len(nodes)

@@ -14,6 +14,7 @@ from distcpm.keys.problems import Problem, explain, shown, suggestion
 from distcpm.keys.values import plain
 from distcpm.model.compucell3d.project import PROJECT_SUFFIXES, read_project
 from distcpm.model.files import file_remedy, with_absolute_files
+from distcpm.model.geometry.image_sizes import size_from_images
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.openings import check_openings
 from distcpm.model.geometry.room import check_room
@@ -59,6 +60,7 @@ def load_model(
                 apply_override(data, setting)
         if settings:
             origin += " with " + ", ".join(map(shown, settings))
+        size_from_images(data, folder)
         model = with_absolute_files(Model.model_validate(data), folder)
         layout = Layout(model)
         check_room(layout)

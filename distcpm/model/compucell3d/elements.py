@@ -21,7 +21,7 @@ _DEEPEST = 20
 
 
 class Element:
-    """What is wrong with it goes into a shared list of `faults`, and reading goes on with a harmless value."""
+    """What is wrong with it joins the shared `faults`, and reading goes on with a harmless value."""
 
     def __init__(self, node: Any, faults: list[str], parent: str = "", depth: int = 0) -> None:
         self.tag: str = node.tag

@@ -24,7 +24,8 @@ def open_fields(draft: Draft, solver: Element) -> list[tuple[str, Element, Eleme
         name = field.get("Name", data.word("FieldName"))
         if not name or name in draft.chemicals:
             field.refuse(f"a field needs a name of its own, and {shown(name)} is not one.")
-        draft.chemicals[name] = chemical = {"diffusivity": 0}
+        chemical: dict[str, Any] = {"diffusivity": 0}
+        draft.chemicals[name] = chemical
         formula, file = data.first("InitialConcentrationExpression"), data.first("ConcentrationFileName")
         if formula and formula.text:
             chemical["initial"] = expression(draft, formula, coordinates(draft))
@@ -59,7 +60,7 @@ def expression(draft: Draft, element: Element, names: Mapping[str, str]) -> str:
 
 
 def read_edges(draft: Draft, conditions: Element | None) -> tuple[list[bool], Edges, Edges]:
-    """Whether each axis wraps, and the values and the slopes at the edges. An axis wraps unless both are set."""
+    """Whether each axis wraps, as it does unless both ends are set; and the edges' values and slopes."""
     periodic, values, slopes = [True] * draft.dim, dict[str, float](), dict[str, float]()
     for plane in conditions.all("Plane") if conditions else ():
         if (letter := plane.get("Axis").lower()) not in AXES:

@@ -1,6 +1,6 @@
 """From the expressions of muParser, which CompuCell3D uses, to ours.
 
-From the loosest to the tightest, its operators are ?:, ||, &&, the comparisons, + and -, * and /, a sign, and ^.
+Its operators, from the loosest: ?:, ||, &&, the comparisons, + and -, * and /, a sign, and ^.
 """
 
 import math

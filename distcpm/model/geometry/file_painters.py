@@ -46,7 +46,7 @@ class PiffPainter(FilePainter):
             raise InputError("a PIFF file names the type of each cell itself; remove `type` and `types`.")
         for key in given_keys(entry) + ["split"] * entry.split:
             raise InputError(f"`{key}` is for images, and a PIFF file places its cells itself. Remove it.")
-        self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared)
+        self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared, tuple(entry.rename.items()))
         labels, first = np.unique(np.where(rows.types >= 0, rows.ids, rows.types), return_index=True)
         super().__init__(entry.file, labels, rows.types[first])
         self.bounds = [
@@ -96,6 +96,8 @@ def file_painter(entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> 
     if suffix in PIFF_SUFFIXES:
         return PiffPainter(entry, lattice, declared)
     if suffix in IMAGE_SUFFIXES:
+        if entry.rename:
+            raise InputError("`rename` is for PIFF files. An image's labels get their types from `types`.")
         image = open_image(entry, lattice.shape, periodic=lattice.periodic)
         return ImagePainter(entry, image, _label_kinds(entry, image.pixels.values, declared))
     known = ", ".join(PIFF_SUFFIXES + IMAGE_SUFFIXES)

@@ -16,7 +16,16 @@ def apply_override(data: dict[str, Any], setting: str) -> None:
     match = _SETTING.fullmatch(setting.strip())
     if match is None or not match[2].strip():
         raise InputError(f"--set {shown(setting)}: write key.path=value, as in walls[0].radius=12.")
-    *parents, last = [part.strip().strip("\"'") for part in re.findall(_PART, match[1].strip())]
+    text = match[2].strip()
+    set_value(data, match[1], None if text.lower() == "none" else _value(text), setting)
+
+
+def set_value(data: dict[str, Any], path: str, value: Any, setting: str | None = None) -> None:
+    """None removes the key. `setting` is how the user wrote it."""
+    setting = setting or path
+    if not _SETTING.fullmatch(f"{path}="):
+        raise InputError(f"{shown(path)} is not a key. Write it as in walls[0].radius.")
+    *parents, last = [part.strip().strip("\"'") for part in re.findall(_PART, path.strip())]
     holder: Any = data
     key: Key = ()
     for part in parents:
@@ -25,8 +34,8 @@ def apply_override(data: dict[str, Any], setting: str) -> None:
             holder[place] = {}
         holder, key = holder[place], (*key, place)
     place = _place(holder, last, key, setting)
-    if match[2].strip().lower() != "none":
-        holder[place] = _value(match[2].strip())
+    if value is not None:
+        holder[place] = value
     elif isinstance(holder, list) or place in holder:
         del holder[place]
     else:

@@ -16,11 +16,12 @@ from distcpm.keys.problems import shown, undeclared
 from distcpm.keys.values import AXES, ID_LIMIT, built_in_type
 from distcpm.model.readers.text import file_version, is_undecoded, read_text, readings
 
-PIFF_SUFFIXES = (".piff", ".pif")
+PIFF_SUFFIXES = (".piff", ".pif", ".txt")
 BACKGROUND, WALL = -1, -2
 _LARGEST_FILE = 2**30
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}(\.0*)?|[+-]?[0-9](\.[0-9]{1,18})?[eE]\+?0?[0-9]")
 _COLUMNS = "id type x0 x1 y0 y1 z0 z1"
+Renaming = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
@@ -40,29 +41,31 @@ def type_index(name: str, declared: Sequence[str]) -> int:
     return WALL if built_in == "wall" else BACKGROUND
 
 
-def read_piff(path: Path, shape: tuple[int, ...], declared: Sequence[str]) -> Piff:
-    return _read_version(path, shape, tuple(declared), file_version(path))
+def read_piff(path: Path, shape: tuple[int, ...], declared: Sequence[str], rename: Renaming = ()) -> Piff:
+    return _read_version(path, shape, tuple(declared), rename, file_version(path))
 
 
 # Cached, because loading a model and building its simulation both need the rows.
 @lru_cache(maxsize=4)
 def _read_version(
-    path: Path, shape: tuple[int, ...], declared: Sequence[str], version: tuple[int, ...]
+    path: Path, shape: tuple[int, ...], declared: Sequence[str], rename: Renaming, version: tuple[int, ...]
 ) -> Piff:
     lines = read_text(path, _LARGEST_FILE).split("\n")
     try:
-        return _read_lines(path, lines, (*shape, 1)[:3], declared)
+        return _read_lines(path, lines, (*shape, 1)[:3], declared, rename)
     except InputError:
         # CompuCell3D's 2D lattices may lie in the plane of x and z, or of y and z.
         for flat, order in ((1, [0, 2, 1]), (0, [1, 2, 0])) if len(shape) == 2 else ():
             with suppress(InputError):
-                rows = _read_lines(path, lines, (*shape[:flat], 1, *shape[flat:]), declared)
+                rows = _read_lines(path, lines, (*shape[:flat], 1, *shape[flat:]), declared, rename)
                 return replace(rows, bounds=rows.bounds[:, order])
         raise
 
 
-def _read_lines(path: Path, lines: list[str], shape: tuple[int, ...], declared: Sequence[str]) -> Piff:
-    reader = _RowReader(shape, declared)
+def _read_lines(
+    path: Path, lines: list[str], shape: tuple[int, ...], declared: Sequence[str], rename: Renaming
+) -> Piff:
+    reader = _RowReader(shape, declared, rename)
     for number, line in enumerate(lines, start=1):
         try:
             reader.read(line.split(), number)
@@ -73,7 +76,8 @@ def _read_lines(path: Path, lines: list[str], shape: tuple[int, ...], declared: 
 
 
 class _RowReader:
-    def __init__(self, shape: tuple[int, ...], declared: Sequence[str]) -> None:
+    def __init__(self, shape: tuple[int, ...], declared: Sequence[str], rename: Renaming) -> None:
+        self._rename = dict(rename)
         self.rows = array("i")
         self._shape = shape
         self._declared = declared
@@ -122,6 +126,7 @@ class _RowReader:
         )
 
     def _matches(self, name: str) -> list[str]:
+        name = self._rename.get(name, name)
         if name in self._declared or built_in_type(name):
             return [name]
         spellings = {_loosely(text) for text in (readings(name) if is_undecoded(name) else [name])}

@@ -9,7 +9,6 @@ from distcpm.keys.problems import Problem
 from distcpm.keys.values import (
     ONE_OR_MANY,
     Diffusivity,
-    FileName,
     Fraction,
     NonNegative,
     NonNegativeFormula,
@@ -17,6 +16,7 @@ from distcpm.keys.values import (
     Table,
 )
 from distcpm.model.schema.euler import Euler
+from distcpm.model.schema.image_keys import FileOrImage
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.regions import Source
 from distcpm.model.schema.tables import fit_each
@@ -29,7 +29,7 @@ class Chemical(Table):
         default=0.0,
         description="The concentration at step 0: a number, or an expression of `x`, `y` and `z`.",
     )
-    initial_file: FileName | None = Field(
+    initial_file: FileOrImage | None = Field(
         default=None,
         description="An image of it instead, or a `.txt` file of `x y z value`. `initial` may then "
         "read `image`.",

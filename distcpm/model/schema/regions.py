@@ -182,12 +182,17 @@ def _label(key: Any) -> int:
 
 class CellFile(SplitKeys, ImageFile):
     shape: Literal["file"] = "file"
-    file: FileName = Field(description="A PIFF file (`.piff`, `.pif`), or a TIFF, PNG or `.npy` label image.")
+    file: FileName = Field(
+        description="A PIFF file (`.piff`, `.pif`, `.txt`), or a TIFF, PNG or `.npy` label image."
+    )
     type: Name | None = Field(
         default=None, description="Images: the type of every label that `types` leaves out."
     )
     types: dict[Annotated[int, BeforeValidator(_label)], Name] = Field(
         default={}, description="Images: label to type."
+    )
+    rename: dict[Name, Name] = Field(
+        default={}, description="PIFF: a type's name in the file to its name here."
     )
 
     def fitted(self, lattice: Lattice) -> Self:
