@@ -8,7 +8,7 @@ So such a cell feels a softer lambda, and the rest of its pressure as a running 
 true term, and it fluctuates by a small part of one layer of sites.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from distcpm.potts.neighbourhoods import links_per_area
 
 # Of lambda x area, over temperature x rounds: a phase then makes up about half of a cell's error of volume.
 STIFFEST = 8.0
-_LONG = 3  # layers, beyond which a cell lies in several that are swept at once
+LONG = 3  # layers, beyond which a cell lies in several that are swept at once
 _RATE = 0.1  # per MCS: the part of the soft term's pressure that joins the mean
 
 
@@ -31,12 +31,21 @@ class Softening(NamedTuple):
     energy: float  # the temperature, or 1 in its absence
 
 
+def coolest(model: Any) -> float:
+    """The lowest temperature at which cells move, or 1 if there is none."""
+    own = (cell.temperature for cell in model.types.values() if not cell.frozen)
+    return min(
+        filter(None, (model.temperature if each is None else each for each in own)),
+        default=model.temperature or 1.0,
+    )
+
+
 def softening_of(setup: Setup, squared_step: float, every_cell: bool) -> Softening:
     """`squared_step` is that of x in a usual copy. Unless `every_cell`, only long ones are softened."""
-    layers, energy = setup.layers, setup.model.temperature or 1.0
+    layers, energy = setup.layers, coolest(setup.model)
     links = links_per_area(setup.axes.dim, setup.model.potts.surface_order)
     stiffest = np.inf if layers.sequential else STIFFEST * energy * layers.rounds * links / squared_step
-    shortest = _LONG * int(np.diff(layers.bounds).max()) + 2 * layers.span_margin
+    shortest = LONG * int(np.diff(layers.bounds).max()) + 2 * layers.span_margin
     return Softening(float(stiffest), 0 if every_cell else shortest, float(energy))
 
 

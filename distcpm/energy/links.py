@@ -99,7 +99,8 @@ class Links(NamedTuple):
 
     @inline
     def copy_change(self, lattice: Lattice, rows: np.ndarray, copy: Copy) -> float:
-        if word := _new_partner(self, lattice, rows, copy):
+        word = _new_partner(self, lattice, rows, copy)
+        if word:
             return self.rules[self.rule_between[copy.gainer.word >> SLOT_BITS, word >> SLOT_BITS]].activation
         return _stretch(self, lattice, rows, copy, copy.loser, copy.gainer) + _stretch(
             self, lattice, rows, copy, copy.gainer, copy.loser
@@ -108,11 +109,12 @@ class Links(NamedTuple):
     @inline
     def forbids(self, lattice: Lattice, rows: np.ndarray, copy: Copy) -> bool:
         height = from_anchor(lattice, rows[copy.gainer.word & SLOT_MASK], copy.place)[0]
-        return self.most[copy.gainer.word >> SLOT_BITS] > 0 and abs(height) > self.reach
+        return copy.in_a_sweep and self.most[copy.gainer.word >> SLOT_BITS] > 0 and abs(height) > self.reach
 
     @inline
     def note_copy(self, lattice: Lattice, rows: np.ndarray, copy: Copy) -> None:
-        if word := _new_partner(self, lattice, rows, copy):
+        word = _new_partner(self, lattice, rows, copy)
+        if word:
             request = self.requests[self.requested[0]]
             request.progress = copy.progress
             request.ends[0], request.ends[1] = (

@@ -14,7 +14,7 @@ from distcpm.potts.changes import CHANGE
 from distcpm.potts.copy import Copy
 from distcpm.potts.kinds import FLUID, SLOT_MASK
 from distcpm.potts.lattice import Triple
-from distcpm.potts.single_copy import centre_shifts, make_copy, price_copy, propose_copy
+from distcpm.potts.single_copy import centre_shifts, judge_copy, make_copy, price_copy, propose_copy
 
 _ALWAYS_LISTED = ("contact", "volume", "surface", "force", "viscosity")
 
@@ -35,6 +35,12 @@ def energy_change(stepper: Stepper, site: Sequence[int], source: Sequence[int]) 
         changes["viscosity"] += changes["force"] - applied if domain.model.particles else 0.0
         changes["force"] = applied
     return changes
+
+
+def is_allowed(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> bool:
+    """By the rules of connectivity."""
+    domain, copy = stepper.domain, _propose(stepper, site, source)
+    return judge_copy(domain.lattice, domain.priced_rows, domain.rules, domain.energy.terms, copy)
 
 
 def apply_copy(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> None:

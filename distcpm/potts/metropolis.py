@@ -9,7 +9,7 @@ from distcpm.potts.bits import shift_down, word_at
 from distcpm.potts.changes import commit_copy
 from distcpm.potts.columns import Body
 from distcpm.potts.connectivity import joins_by_a_face, stays_connected
-from distcpm.potts.copy import Copy, Side, bare_side, from_anchor, with_surface
+from distcpm.potts.copy import Copy, bare_side, from_anchor, with_surface
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, nearest
 from distcpm.potts.rules import Rules
@@ -44,9 +44,11 @@ def _survives(lattice: Lattice, body: Body, like: int, place: Triple) -> bool:
 
 
 @inline
-def _allowed(
-    lattice: Lattice, rows: np.ndarray, rules: Rules, place: Triple, loser: Side, gainer: Side
-) -> bool:
+def may_copy(lattice: Lattice, rows: np.ndarray, rules: Rules, terms: Terms, copy: Copy) -> bool:
+    """Whatever it costs."""
+    place, loser, gainer = copy.place, copy.loser, copy.gainer
+    if is_forbidden(lattice, rows, terms, copy):
+        return False
     if gainer.word != 0:
         body = rows[gainer.word & SLOT_MASK]
         # Ranks beyond a body's span do not know it.
@@ -88,11 +90,9 @@ def attempt_copy(
         loser, gainer = with_surface(lattice, rules, site, loser), with_surface(lattice, rules, site, gainer)
     copy = Copy(site, source, place, loser, gainer, progress, True)
     change, temperature = energy_change(lattice, rows, terms, copy), rules.temperature + warming(terms, copy)
-    if not (accepts(change, temperature, bits) and _allowed(lattice, rows, rules, place, loser, gainer)):
+    if not (accepts(change, temperature, bits) and may_copy(lattice, rows, rules, terms, copy)):
         return logged
     if rules.halves_ties and change == 0 and temperature == 0 and bits < 0:
-        return logged
-    if is_forbidden(lattice, rows, terms, copy):
         return logged
     note_copy(lattice, rows, terms, copy)
     if not reads_surfaces(terms):  # they cost no energy, but are still counted

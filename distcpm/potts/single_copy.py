@@ -8,6 +8,7 @@ from distcpm.potts.changes import commit_copy
 from distcpm.potts.copy import Copy, centre_shift, side_of
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, Vector, index_of
+from distcpm.potts.metropolis import may_copy
 from distcpm.potts.rules import Rules
 from distcpm.potts.terms import Terms, energy_change, note_copy
 
@@ -31,6 +32,11 @@ def propose_copy(lattice: Lattice, rules: Rules, place: Triple, source_place: Tr
 @kernel
 def price_copy(lattice: Lattice, rows: np.ndarray, terms: Terms, copy: Copy) -> float:
     return energy_change(lattice, rows, terms, copy)
+
+
+@kernel
+def judge_copy(lattice: Lattice, rows: np.ndarray, rules: Rules, terms: Terms, copy: Copy) -> bool:
+    return may_copy(lattice, rows, rules, terms, copy)
 
 
 @kernel

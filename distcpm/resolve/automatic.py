@@ -6,15 +6,13 @@ from typing import Any
 
 from distcpm.fluid.defaults import VELOCITY_WINDOW, VISCOSITY, fluid_defaults, grid_spacing
 from distcpm.model import Model
-from distcpm.potts.layers import plan_layers
+from distcpm.resolve.sizes import rounds_for
 
 _CELL_TENSION = 3  # over that between particles: enough to keep a cell with no surface term compact
 
 
 def resolve(model: Model) -> Model:
-    changes: dict[str, Any] = {
-        "potts": model.potts.model_copy(update={"rounds": plan_layers(model.axes, model.potts).rounds})
-    }
+    changes: dict[str, Any] = {"potts": model.potts.model_copy(update={"rounds": rounds_for(model)})}
     if fluid := model.fluid:
         automatic = {**asdict(fluid_defaults(model)), "velocity_window": VELOCITY_WINDOW}
         if fluid.lambda_viscosity is None:

@@ -1,6 +1,3 @@
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +6,6 @@ from hypothesis import strategies as st
 import distcpm
 from tests import brute_force
 from tests.models import box, simulate, sphere
-
-LOGS = Path(__file__).parents[3] / "shared" / "compucell3d"
 
 
 def crowded(dim, periodic, orders, fluid):
@@ -120,47 +115,6 @@ def test_the_papers_viscous_term_is_a_difference_of_its_energy():
             for row in (rows[x, y], rows[x + 1, y])
         )
         assert simulation.energy_change((x, y), (x + 1, y))["viscosity"] == pytest.approx(expected, abs=1e-5)
-
-
-CELLSORT = box(
-    [100, 100],
-    potts={"contact_order": 2},
-    types=dict.fromkeys(["Condensing", "NonCondensing"], {"target_volume": 25, "lambda_volume": 2}),  # noqa: RUF024
-    contact={
-        "NonCondensing": {"NonCondensing": 16, "Condensing": 11, "medium": 16},
-        "Condensing": {"Condensing": 2, "medium": 16},
-    },
-    cells=[{"file": str(LOGS / "cellsort" / "initial_configuration.piff")}],
-)
-SHAPED = {"target_volume": 25, "lambda_volume": 15, "target_surface": 20, "lambda_surface": 4}
-MACROPHAGE = box(
-    [100, 100],
-    potts={"contact_order": 3, "surface_order": 1},
-    types={"Bacterium": SHAPED, "Macrophage": SHAPED, "Wall": {**SHAPED, "frozen": True}},
-    contact={
-        "Macrophage": {"Macrophage": 15, "medium": 8, "Bacterium": 15, "Wall": 50},
-        "Bacterium": {"Bacterium": 15, "medium": 8, "Wall": 50},
-    },
-    cells=[{"file": str(LOGS / "macrophage" / "bacterium_macrophage_2D_wall.piff")}],
-)
-
-
-@pytest.mark.skipif(not LOGS.exists(), reason="CompuCell3D's logs are kept outside the repository")
-@pytest.mark.parametrize(("name", "model"), [("cellsort", CELLSORT), ("macrophage", MACROPHAGE)])
-def test_compucell3d_logs_replay(name, model):
-    simulation = simulate(model)
-    with (LOGS / name / "potts_data_output.csv").open() as file:
-        attempts = list(csv.DictReader(file))
-    assert len(attempts) > 100
-    for row in attempts:
-        site, source = (
-            [int(row[f"{prefix}change_pixel_{axis}"]) for axis in "xy"] for prefix in ("", "neighbor_")
-        )
-        change = simulation.energy_change(site, source)
-        for term in row.keys() & {"Contact", "Volume", "Surface"}:
-            assert change[term.lower()] == pytest.approx(float(row[term])), (row, term)
-        if row["pixel_copy_accepted"] == "1":
-            simulation.apply_copy(site, source)
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,9 @@ class Draft:
         """The whole path of the file that it names. One written on Windows may have the wrong case."""
         if found := find_file(self._folders, element.text):
             return str(found)
+        if found := find_file(self._folders, element.text.replace("\\", "/").rpartition("/")[2]):
+            self.note(element, f"there is no {shown(element.text)}, so {found} is read in its place.")
+            return str(found)
         element.refuse(f"there is no file {shown(element.text)} in {self._folders[-1]}.")
         return ""
 
