@@ -2,8 +2,8 @@
 
 import errno
 import os
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,20 +33,25 @@ def make_folder(path: Path) -> None:
         sync(path.parent)
 
 
-def replace_file(path: Path, pieces: Iterable[bytes]) -> None:
-    """At every moment `path` holds either all of its old content or all of the new."""
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a name to write to and sync. `path` always holds all of its old content or all of the new."""
     unfinished = path.with_name(path.name + UNFINISHED)
     try:
-        with unfinished.open("wb") as file:
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
+        yield unfinished
         unfinished.replace(path)
     except OSError:
         with suppress(OSError):
             unfinished.unlink()
         raise
     sync(path.parent)
+
+
+def replace_file(path: Path, pieces: Iterable[bytes]) -> None:
+    with replacing(path) as unfinished, unfinished.open("wb") as file:
+        file.writelines(pieces)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def on_every_rank(world: World, path: Path, action: Callable[[], T]) -> list[T]:

@@ -2,7 +2,8 @@
 
 import io
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,19 @@ def publishing(path: Path) -> Iterator[h5py.File]:
     replace_file(path, [image.getvalue()])
 
 
+@contextmanager
+def writing(path: Path, mode: str) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Write a large file and sync it. Comes with a function that raises the first write error so far."""
+    with _CalmFile(path, mode) as raw:
+        try:
+            with h5py.File(raw, "w", libver=LIBVER, rdcc_nbytes=0) as file:
+                file.attrs["format_version"] = FORMAT_VERSION
+                yield file, raw.raise_first_error
+        finally:
+            raw.raise_first_error()  # also the cause of whatever HDF5 could not read back
+        os.fsync(raw.fileno())
+
+
 def part_name(path: Path) -> str:
     """Relative to its header, and unlike that of any other part."""
     return f"{path.parent.name}/{path.name}"
@@ -85,6 +99,28 @@ def read_json(file: h5py.File, name: str) -> Any:
     return json.loads(file[name][()])
 
 
-def source_name(name: str) -> bytes:
-    """A file or dataset name in a virtual dataset's mapping, where % starts a pattern."""
-    return name.replace("%", "%%").encode()
+class _CalmFile(io.FileIO):
+    """Keeps write errors from HDF5, which cannot close a file after one and may crash on exit."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        remaining = memoryview(data).cast("B")
+        size = len(remaining)
+        try:
+            while remaining and not self._error:
+                remaining = remaining[super().write(remaining) :]
+        except OSError as error:
+            self._error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+            return size or 0
+
+    def raise_first_error(self) -> None:
+        if self._error:
+            raise self._error

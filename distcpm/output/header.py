@@ -1,10 +1,11 @@
 """The header of a frame or checkpoint: a small file that lists the parts and joins them.
 
-Reading goes to the parts themselves, because a virtual dataset reads a missing part as zeros.
+Reading goes to the parts themselves, so that an error can name the one that is missing or damaged.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 from distcpm.errors import RunError
 from distcpm.output import hdf5
 from distcpm.output.layout import is_lattice
+from distcpm.output.virtual import Piece, join, link_to
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class Array:
     def between(self, start: int, stop: int) -> tuple[slice, ...]:
         return (*[slice(None)] * self.axis, slice(start, stop))
 
+    def piece_in(self, part: Part, root: str) -> Piece | None:
+        """The part's share, if it has one. `root` is the path at which the part's datasets are found."""
+        start, stop = part.span(self.name)
+        if start == stop:
+            return None
+        return Piece(f"{root}/{self.name}", self.corner(start), self.shape_with(stop - start))
+
 
 def write_header(
     path: Path, step: int, arrays: Sequence[Array], parts: Sequence[Part], notes: dict[str, Any]
@@ -54,22 +63,10 @@ def write_header(
         file.attrs["step"] = step
         for name, value in {**notes, "parts": [asdict(part) for part in parts]}.items():
             hdf5.write_json(file, name, value)
+        roots = [link_to(file, part.file) for part in parts]
         for array in arrays:
-            dataset = file.create_dataset(array.name, array.shape, array.dtype, dcpl=_mapping(array, parts))
-            dataset.attrs["split_axis"] = array.axis
-
-
-def _mapping(array: Array, parts: Sequence[Part]) -> h5py.h5p.PropDCID:
-    mapping = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    for part in parts:
-        start, stop = part.span(array.name)
-        if start < stop:
-            shape = array.shape_with(stop - start)
-            target = h5py.h5s.create_simple(array.shape)
-            target.select_hyperslab(array.corner(start), (1,) * len(shape), block=shape)
-            source = h5py.h5s.create_simple(shape)
-            mapping.set_virtual(target, hdf5.source_name(part.file), hdf5.source_name(array.name), source)
-    return mapping
+            pieces = filter(None, map(array.piece_in, parts, roots))
+            join(file, array.name, array.shape, array.dtype, pieces).attrs["split_axis"] = array.axis
 
 
 class Header:
@@ -98,6 +95,14 @@ class Header:
         for part in self.parts:
             hdf5.require_file(self.path.parent / part.file, part.bytes)
 
+    @contextmanager
+    def open_part(self, part: Part) -> Iterator[h5py.File]:
+        path = self.path.parent / part.file
+        with hdf5.reading(path, part.bytes) as file:
+            if file.attrs["name"].decode() != hdf5.part_name(path):
+                raise RunError(f"{path} is not the part that was written under that name.")
+            yield file
+
     def read(self, name: str, ranges: Sequence[range] | None = None) -> np.ndarray:
         """A box of a dataset, given by one ascending range for each stored axis."""
         array = self.arrays[name]
@@ -111,9 +116,6 @@ class Header:
                 continue
             box = [slice(indices[0], indices[-1] + 1, indices.step) for indices in ranges]
             box[array.axis] = slice(wanted[first] - start, wanted[last - 1] + 1 - start, wanted.step)
-            path = self.path.parent / part.file
-            with hdf5.reading(path, part.bytes) as file:
-                if file.attrs["name"].decode() != hdf5.part_name(path):
-                    raise RunError(f"{path} is not the part that was written under that name.")
+            with self.open_part(part) as file:
                 file[name].read_direct(values, tuple(box), array.between(first, last))
         return values

@@ -1,6 +1,6 @@
 """The file that says which frames are finished, and shows them to ParaView as VTKHDF."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from distcpm.output import hdf5, layout
+from distcpm.output.bundles import Bundles
 
 OBSERVATION = np.dtype([("step", np.int64), ("value", np.float64)])
 
@@ -22,6 +23,14 @@ class Index:
     observations: dict[str, np.ndarray]  # of dtype OBSERVATION
 
 
+def with_history(known: np.ndarray, history: Sequence[tuple[int, float]], settled: int) -> np.ndarray:
+    """An observer's stored series, brought up to date. Its first `settled` entries are those of `history`."""
+    fresh = np.array([tuple(pair) for pair in history[settled:]], OBSERVATION)
+    # After a resume, what was observed ahead of this step stays as long as its frames do.
+    ahead = known[settled:][known["step"][settled:] > (history[-1][0] if history else -1)]
+    return np.concatenate([known[:settled], fresh, ahead])
+
+
 def read_index(folder: Path) -> Index:
     with hdf5.reading(folder / layout.INDEX) as file:
         return Index(
@@ -32,60 +41,42 @@ def read_index(folder: Path) -> Index:
         )
 
 
-class IndexWriter:
-    """Maps each time to a frame's header, so the index does not grow with the number of ranks."""
+def write_index(folder: Path, index: Index, bundles: Bundles) -> None:
+    with hdf5.publishing(folder / layout.INDEX) as file:
+        file.attrs["seed"] = index.model["seed"]
+        hdf5.write_json(file, "model", index.model)
+        hdf5.write_json(file, "versions", index.versions)
+        file["steps"] = steps = np.array(index.steps, np.int64)
+        observations = file.create_group("observations", track_order=True)
+        for name, series in index.observations.items():
+            observations[layout.escape(name)] = series
+        _describe_image(file.create_group("VTKHDF"), bundles.shape, steps)
+        paths = _paths_in_image(bundles.lattices)
+        if len(steps) == 1:  # VTK reads one step as a still image, which has no time axis
+            for name, path in paths.items():
+                file[path] = h5py.ExternalLink(layout.frame_path(index.steps[0]).as_posix(), name)
+        else:
+            bundles.write_series(file, index.steps, paths)
 
-    def __init__(self, folder: Path, shape: Sequence[int], lattices: Mapping[str, Any]) -> None:
-        self._path = folder / layout.INDEX
-        self._shape = tuple(shape)[::-1]
-        self._lattices = {name: np.dtype(dtype) for name, dtype in lattices.items()}
-        self._mapped_steps: list[int] = []
-        self._mappings: dict[str, h5py.h5p.PropDCID] = {}
 
-    def write(self, index: Index) -> None:
-        self._map(index.steps)
-        with hdf5.publishing(self._path) as file:
-            file.attrs["seed"] = index.model["seed"]
-            hdf5.write_json(file, "model", index.model)
-            hdf5.write_json(file, "versions", index.versions)
-            file["steps"] = np.array(index.steps, np.int64)
-            observations = file.create_group("observations", track_order=True)
-            for name, series in index.observations.items():
-                observations[layout.escape(name)] = series
-            self._write_image(file.create_group("VTKHDF"), index.steps)
+def _paths_in_image(datasets: Iterable[str]) -> dict[str, str]:
+    links: dict[str, str] = {}
+    for name in datasets:
+        link = name.split("/")[1]
+        while link in links.values():  # a chemical keeps its name
+            link = f"flow {link}"
+        links[name] = link
+    return {name: f"VTKHDF/CellData/{link}" for name, link in links.items()}
 
-    def _map(self, steps: list[int]) -> None:
-        """Keep the mappings from frame to frame: making them is the slow part of a long index."""
-        if not self._mappings or steps[: len(self._mapped_steps)] != self._mapped_steps:
-            self._mapped_steps = []
-            self._mappings = {name: h5py.h5p.create(h5py.h5p.DATASET_CREATE) for name in self._lattices}
-        for time in range(len(self._mapped_steps), len(steps)):
-            header = hdf5.source_name(layout.frame_path(steps[time]).as_posix())
-            for name, mapping in self._mappings.items():
-                shape = self._shape + self._lattices[name].shape
-                target = h5py.h5s.create_simple((time + 1, *shape))
-                target.select_hyperslab((time, *[0] * len(shape)), (1,) * (len(shape) + 1), block=(1, *shape))
-                mapping.set_virtual(target, header, hdf5.source_name(name), h5py.h5s.create_simple(shape))
-        self._mapped_steps = list(steps)
 
-    def _write_image(self, image: h5py.Group, steps: list[int]) -> None:
-        nx, ny, nz = (*self._shape[::-1], 0)[:3]
-        image.attrs["Version"] = (2, 0)
-        image.attrs["Type"] = np.bytes_("ImageData")
-        image.attrs["WholeExtent"] = (0, nx, 0, ny, 0, nz)
-        image.attrs["Origin"] = np.zeros(3)
-        image.attrs["Spacing"] = np.ones(3)
-        image.attrs["Direction"] = np.eye(3).ravel()
-        times = image.create_group("Steps")
-        times.attrs["NSteps"] = len(steps)
-        times["Values"] = np.array(steps, np.float64)
-        sites = image.create_group("CellData")
-        for name, dtype in self._lattices.items():
-            link = name.split("/")[1]
-            while link in sites:  # a chemical keeps its name
-                link = f"flow {link}"
-            if len(steps) == 1:  # VTK reads one step as a still image, which has no time axis
-                sites[link] = h5py.ExternalLink(layout.frame_path(steps[0]).as_posix(), name)
-            else:
-                shape = (len(steps), *self._shape, *dtype.shape)
-                sites.create_dataset(link, shape, dtype.base, dcpl=self._mappings[name])
+def _describe_image(image: h5py.Group, stored_shape: Sequence[int], steps: np.ndarray) -> None:
+    nx, ny, nz = (*stored_shape[::-1], 0)[:3]
+    image.attrs["Version"] = (2, 0)
+    image.attrs["Type"] = np.bytes_("ImageData")
+    image.attrs["WholeExtent"] = (0, nx, 0, ny, 0, nz)
+    image.attrs["Origin"] = np.zeros(3)
+    image.attrs["Spacing"] = np.ones(3)
+    image.attrs["Direction"] = np.eye(3).ravel()
+    times = image.create_group("Steps")
+    times.attrs["NSteps"] = len(steps)
+    times["Values"] = steps.astype(np.float64)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 INDEX = "run.vtkhdf"
 CHECKPOINT = "checkpoint.h5"
 LOCK = "run.lock"
 FRAMES = "frames"
+BUNDLES = "bundles"
 CHECKPOINTS = "checkpoints"
 INPUTS = "inputs"
 UNFINISHED = ".unfinished"  # the suffix of a file until it is renamed into place
@@ -18,6 +19,7 @@ UNFINISHED = ".unfinished"  # the suffix of a file until it is renamed into plac
 FRAME_FILE = re.compile(r"step_(\d{9,})\.h5")
 PARTS_FOLDER = re.compile(r"step_(\d{9,})\.[0-9a-f]{8}")
 PART_FILE = re.compile(r"part_(\d{4,}|all)\.h5")
+BUNDLE_FILE = re.compile(r"steps_\d{9,}_\d{9,}_level_\d+\.h5")
 INPUT_FILE = re.compile(r"mask_[0-9a-f]{16}(\.\w+)?")
 
 IDS = "lattice/ids"
@@ -34,6 +36,10 @@ def step_name(step: int) -> str:
 def frame_path(step: int) -> Path:
     """Relative to the run's folder."""
     return Path(FRAMES, f"{step_name(step)}.h5")
+
+
+def bundle_path(first: int, last: int, level: int) -> Path:
+    return Path(BUNDLES, f"steps_{first:09d}_{last:09d}_level_{level}.h5")
 
 
 def is_lattice(dataset: str) -> bool:

@@ -4,7 +4,6 @@ All ranks write new part files and sync them. Only then does rank 0 rename a hea
 after it the index. What these replace is deleted last.
 """
 
-import os
 import platform
 import secrets
 from collections.abc import Callable
@@ -23,18 +22,17 @@ from distcpm import __version__
 from distcpm.errors import InputError, RunError
 from distcpm.model import Model, model_files
 from distcpm.output import folder as files
-from distcpm.output import layout, mpi_io, part_files
+from distcpm.output import layout
+from distcpm.output.bundles import Bundles
+from distcpm.output.choice import choose_writer
 from distcpm.output.disk import make_folder, on_first_rank, sync
-from distcpm.output.flow import writes_flow
 from distcpm.output.header import Header, Part, write_header
-from distcpm.output.index import OBSERVATION, Index, IndexWriter, read_index
+from distcpm.output.index import OBSERVATION, Index, read_index, with_history, write_index
 from distcpm.output.inputs import restore_model, store_model
 from distcpm.output.lock import FolderLock
 from distcpm.output.records import SavedState, Snapshot
 from distcpm.output.shares import Shares, divide
 from distcpm.parallel.world import World
-
-WRITER_VARIABLE = "DISTCPM_WRITER"
 
 
 class RunWriter:
@@ -44,10 +42,11 @@ class RunWriter:
         """Use `create` or `reopen`."""
         self.folder = world.broadcast(Path(folder).expanduser().absolute())
         self._world = world
-        self._write_parts = on_first_rank(world, self.folder, lambda: _choose_writer(world))
+        self._write_parts = on_first_rank(world, self.folder, lambda: choose_writer(world))
         self._lock: FolderLock | None = None
         self._steps: list[int] = []
         self._off_schedule: set[int] = set()
+        self._observed: dict[str, int] = {}  # by name, the entries that this job has stored
 
     @staticmethod
     def require_free(folder: str | PathLike[str], force: bool, world: World) -> None:
@@ -55,7 +54,7 @@ class RunWriter:
         path = Path(folder).expanduser().absolute()
 
         def check() -> None:
-            _choose_writer(world)
+            choose_writer(world)
             files.require_writable(path)
             if (path / layout.LOCK).exists():
                 FolderLock(path).release()
@@ -67,7 +66,7 @@ class RunWriter:
     @classmethod
     def create(cls, folder: str | PathLike[str], model: Model, world: World, force: bool = False) -> Self:
         writer = cls(folder, world)
-        writer._open(lambda: writer._start_anew(model, force))
+        writer._open(lambda: writer._start_anew(model, force), 0)
         return writer
 
     @classmethod
@@ -78,7 +77,7 @@ class RunWriter:
         earlier end left between two regular steps stays until a later frame is finished.
         """
         writer = cls(folder, world)
-        writer._open(lambda: writer._take_over(step, steps))
+        writer._open(lambda: writer._take_over(step, steps), step)
         return writer
 
     def __enter__(self) -> Self:
@@ -100,7 +99,8 @@ class RunWriter:
         step = int(snapshot.step)
         shares = self._divide(snapshot, snapshot.lattices(), snapshot.table())
         dropped = {earlier for earlier in self._off_schedule if earlier < step}
-        steps = sorted({*self._steps, step} - dropped)
+        is_next = not dropped and self._steps[-1:] < [step]
+        steps = [*self._steps, step] if is_next else sorted({*self._steps, step} - dropped)
         self._write(self.folder / layout.frame_path(step), layout.FRAMES, step, shares, snapshot.notes())
         self._on_first_rank(lambda: self._list_frames(steps, dropped, snapshot))
         self._steps = steps
@@ -116,19 +116,17 @@ class RunWriter:
     def _on_first_rank(self, action: Callable[[], Any]) -> Any:
         return on_first_rank(self._world, self.folder, action)
 
-    def _open(self, prepare: Callable[[], Index]) -> None:
+    def _open(self, prepare: Callable[[], Index], step: int) -> None:
         def lock_and_prepare() -> tuple[dict[str, Any], list[int]]:
             files.require_writable(self.folder)
             make_folder(self.folder)
             self._lock = FolderLock(self.folder)
             self._index = prepare()
             model = restore_model(self._index.model, self.folder)
-            fields = dict.fromkeys(map(layout.field_dataset, model.chemicals), np.float64)
-            lattices: dict[str, Any] = {layout.IDS: np.int32, layout.TYPES: np.uint8, **fields}
-            if writes_flow(model):
-                lattices |= layout.flow_types()
-            self._index_writer = IndexWriter(self.folder, model.lattice.shape, lattices)
-            self._index_writer.write(self._index)
+            self._bundles = Bundles(self.folder, model)
+            self._bundles.extend(self._index.steps, before=step, reuse=True)
+            write_index(self.folder, self._index, self._bundles)
+            self._bundles.remove_others()
             files.tidy(self.folder, self._index.steps)
             files.remove_inputs(self.folder, keep=model_files(model))
             return self._index.model, self._index.steps
@@ -204,31 +202,15 @@ class RunWriter:
     def _list_frames(self, steps: list[int], dropped: set[int], snapshot: Snapshot) -> None:
         observations = dict(self._index.observations)
         for name, history in snapshot.observations.items():
-            series = np.array([tuple(pair) for pair in history], OBSERVATION)
-            # After a resume, what was observed ahead of this step stays as long as its frames do.
-            known = observations.get(name, series[:0])
-            ahead = known[known["step"] > series["step"].max(initial=-1)]
-            observations[name] = np.concatenate([series, ahead])
+            known = observations.get(name, np.empty(0, OBSERVATION))
+            observations[name] = with_history(known, history, self._observed.get(name, 0))
         index = replace(self._index, steps=steps, observations=observations)
-        self._index_writer.write(index)
+        self._bundles.extend(steps, before=snapshot.step)
+        write_index(self.folder, index, self._bundles)
+        self._observed = {name: len(history) for name, history in snapshot.observations.items()}
         self._index = index
         if dropped:
             files.tidy(self.folder, steps)
-
-
-def _choose_writer(world: World) -> Callable[[Path, Shares, World], list[Part]]:
-    choice = os.environ.get(WRITER_VARIABLE, "")
-    available = h5py.get_config().mpi
-    if choice not in ("", "parts", "mpi-io"):
-        raise InputError(f"{WRITER_VARIABLE} is {choice!r}. Set it to 'parts' or 'mpi-io', or unset it.")
-    if choice == "mpi-io" and not available:
-        raise InputError(
-            f"{WRITER_VARIABLE} is 'mpi-io', but this h5py has no MPI support. Unset it, or make such an "
-            "h5py with tools/build-parallel-h5py."
-        )
-    return (
-        mpi_io.write_parts if available and choice != "parts" and world.size > 1 else part_files.write_parts
-    )
 
 
 @cache

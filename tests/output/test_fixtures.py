@@ -4,11 +4,13 @@ import re
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 from distcpm import Simulation, open_run
 from distcpm.cli import main
+from distcpm.output import bundles
 from distcpm.output.layout import FORMAT_VERSION
 from tests.output.comparing import assert_same_frame
 from tests.output.synthetic import contents
@@ -57,3 +59,13 @@ def test_it_resumes(folder):
 
 def test_it_names_no_absolute_path(folder):
     assert not [name for name, data in contents(folder).items() if re.search(rb'"/\w+/', data)]
+
+
+def test_its_series_in_time_is_whole_before_and_after_resuming(folder, monkeypatch):
+    monkeypatch.setattr(bundles, "FILES_PER_BUNDLE", 6)
+    for _ in range(2):
+        with h5py.File(folder / "run.vtkhdf") as index:
+            series = index["VTKHDF/CellData/dye"][()]
+        assert np.array_equal(series, [frame.field("dye").T for frame in open_run(folder)])
+        assert main(["resume", str(folder), "--steps", "20"]) == 0
+    assert list(folder.glob("bundles/*"))

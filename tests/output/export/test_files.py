@@ -28,7 +28,7 @@ def test_names_stay_apart_and_inside_the_folder(run):
     assert sorted(paths) == sorted((run.folder / "export").iterdir())
     assert len({path.name.casefold() for path in paths if "concentration" in path.name}) == len(CHEMICALS)
     about = json.loads((run.folder / "export" / "about_step20.json").read_text(encoding="utf-8"))
-    assert (about["format_version"], about["shape"], tuple(about["chemicals"])) == (2, [16, 12], CHEMICALS)
+    assert (about["format_version"], about["shape"], tuple(about["chemicals"])) == (3, [16, 12], CHEMICALS)
 
 
 def test_tables_keep_every_digit_and_hold_no_formula(run, tmp_path):
