@@ -1,7 +1,5 @@
 """The writer for an h5py with MPI support: all ranks write one file, collectively."""
 
-import errno
-import os
 import zlib
 from math import prod
 from pathlib import Path
@@ -13,6 +11,7 @@ from distcpm.errors import RunError
 from distcpm.output import hdf5
 from distcpm.output.disk import on_every_rank, on_first_rank, sync
 from distcpm.output.header import Part
+from distcpm.output.reserve import reserve
 from distcpm.output.shares import Share, Shares
 from distcpm.parallel.world import World
 
@@ -30,13 +29,13 @@ def write_parts(folder: Path, shares: Shares, world: World) -> list[Part]:
     """
     path = folder / "part_all.h5"
     room = _METADATA_BYTES + int(world.sum(sum(map(_most_bytes, shares.items)))[0])
-    on_first_rank(world, path, lambda: _reserve(path, _METADATA_BYTES))
+    on_first_rank(world, path, lambda: reserve(path, _METADATA_BYTES))
     on_every_rank(world, path, lambda: path.open("r+b").close())
     # No `with`: closing is collective, so it would hang after an error that only this rank has met.
     file = h5py.File(path, "w", driver="mpio", comm=world.comm, libver=hdf5.LIBVER)
     try:
-        # Only now, because making the file has emptied it.
-        on_first_rank(world, path, lambda: _reserve(path, room))
+        # Only now, because making the file has emptied it. On closing, HDF5 gives back the rest.
+        on_first_rank(world, path, lambda: reserve(path, room))
     except RunError:
         file.close()
         raise
@@ -93,17 +92,6 @@ def _write_block(dataset: h5py.Dataset, corner: tuple[int, ...], block: np.ndarr
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     dataset.id.write(memory, target, block, dxpl=transfer)
-
-
-def _reserve(path: Path, size: int) -> None:
-    """Claim disk space for the file. HDF5 gives back what is left over when it closes it."""
-    with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b") as file:
-        if hasattr(os, "posix_fallocate"):
-            try:
-                os.posix_fallocate(file.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-                    raise
 
 
 def _verify(path: Path, shares: Shares, checksums: Checksums) -> int:
