@@ -1,6 +1,5 @@
 """One job to a folder. The kernel drops the lock when its process dies, however it dies."""
 
-import fcntl
 import logging
 import os
 import time
@@ -15,6 +14,8 @@ _PAUSE_SECONDS = 0.05
 
 class FolderLock:
     def __init__(self, folder: Path) -> None:
+        import fcntl  # not above: Windows lacks it, and must get as far as the message that says so
+
         # The file is never deleted: two jobs could then lock two files of one name.
         self._file = os.fdopen(os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666), "r+b")
         for _ in range(_TRIES):

@@ -45,7 +45,7 @@ def fail_together(error: BaseException, speak: Callable[[], object], status: int
         return
     try:
         not_yet_open = find_launcher() and not open_failure_channel.cache_info().currsize
-        with _watchdog(speak) if not_yet_open else nullcontext():
+        with _watchdog(speak) if not_yet_open and hasattr(os, "fork") else nullcontext():
             channel = open_failure_channel()
     except LauncherError:
         channel = None

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from distcpm.errors import InputError
 from distcpm.parallel.failure import open_failure_channel
 from distcpm.parallel.library import start_mpi
 
@@ -11,11 +12,24 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 def communicator() -> Any:
     """MPI's world communicator, or None for a run on one rank. Collective on the first call."""
+    _require_unix()
     comm = start_mpi()
     if comm is not None:
         open_failure_channel()
         _use_one_thread()
     return comm
+
+
+def _require_unix() -> None:
+    """Every simulation passes here before it needs Unix's locks, signals and memory maps."""
+    try:
+        import fcntl  # noqa: F401
+    except ImportError:
+        raise InputError(
+            "distcpm cannot simulate on Windows itself. Use Linux inside Windows: run `wsl --install` in "
+            "PowerShell, and install distcpm there. `distcpm plot`, `distcpm export` and open_run() work "
+            "without it."
+        ) from None
 
 
 def _use_one_thread() -> None:

@@ -10,7 +10,10 @@ from types import FrameType
 
 from distcpm.parallel.launcher import is_first_process
 
-STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+# Windows lacks the first.
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGUSR1", "SIGTERM", "SIGINT") if hasattr(signal, name)
+)
 # Wrappers such as `timeout` deliver one Ctrl-C twice, so a second one counts only after this many seconds.
 _ECHO = 1.0
 
