@@ -2,15 +2,22 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.model import Model
 from distcpm.output import layout
-from distcpm.output.records import PlaneReader, Snapshot
+from distcpm.output.blocks import blocks
+from distcpm.output.contacts import count_contacts
+from distcpm.output.gathered import Gathered
+from distcpm.output.records import Snapshot
+from distcpm.output.table import cell_table
 from distcpm.parallel.world import World
+
+if TYPE_CHECKING:
+    import pandas
 
 Region = tuple[int | slice, ...]
 
@@ -37,7 +44,7 @@ class Frame:
     @classmethod
     def gather(cls, snapshot: Snapshot, model: Model, world: World, lattices: bool = True) -> "Frame":
         """A copy of the whole state on every rank, or without `lattices` of the table alone. Collective."""
-        return cls(snapshot.step, _Gathered(snapshot, model, world, lattices))
+        return cls(snapshot.step, Gathered(snapshot, model, world, lattices))
 
     def __repr__(self) -> str:
         return f"<Frame at step {self.step}>"
@@ -84,7 +91,7 @@ class Frame:
         fluid = self.model.fluid
         if not (fluid and fluid.viscosity):
             why = "it needs a [fluid] with a viscosity, and not the paper's lambda_viscosity"
-        elif isinstance(self._source, _Gathered):
+        elif isinstance(self._source, Gathered):
             why = "use sim.flow() for a running simulation"
         else:
             why = "the run was begun by release 0.1.0" if self.model.output.flow else "output.flow is false"
@@ -166,6 +173,22 @@ class Frame:
         order = np.argsort(table["id"])
         return {column: values[order] for column, values in table.items()}
 
+    def table(self, particles: bool = False) -> "pandas.DataFrame":
+        """`cells` as a pandas DataFrame, with the columns of `Run.tracks`.
+
+        Args:
+            particles: Give fluid particles rows too.
+        """
+        return cell_table([(self.step, self.cells)], particles)
+
+    def contacts(self) -> dict[str, np.ndarray]:
+        """The cells that touch: "first" and "second" (ids, first < second), and the "faces" they share."""
+        is_cell = ~np.isin(self.type_names, ("medium", "fluid", "wall"))
+        labels = (
+            self.read("ids", part) * is_cell[self.read("types", part)] for _, part in blocks(self.shape)
+        )
+        return count_contacts(labels, self.model.lattice.periodic)
+
     def _read(self, dataset: str, region: Region | None, components: int = 0) -> np.ndarray:
         shape = self.shape
         items = () if region is None else region if isinstance(region, tuple) else (region,)
@@ -201,35 +224,3 @@ def require_chemical(name: str, chemicals: Sequence[str]) -> None:
     if name not in chemicals:
         known = ", ".join(map(repr, chemicals)) or "none"
         raise InputError(f"There is no chemical {name!r}. The model's chemicals: {known}.")
-
-
-class _Gathered:
-    def __init__(self, snapshot: Snapshot, model: Model, world: World, lattices: bool) -> None:
-        self.model = model
-        self.notes = snapshot.notes()
-        self._arrays = {
-            name: np.concatenate(world.allgather(column)) for name, column in snapshot.table().items()
-        }
-        if not lattices:
-            return
-        slabs = world.allgather((snapshot.start, snapshot.stop))
-        for name, (dtype, planes) in snapshot.lattices().items():
-            self._arrays[name] = self._gather_lattice(planes, dtype, slabs, world).T
-
-    def _gather_lattice(
-        self, planes: PlaneReader, dtype: Any, slabs: list[tuple[int, int]], world: World
-    ) -> np.ndarray:
-        components = np.dtype(dtype).shape
-        whole = np.empty(components + self.model.lattice.shape, np.dtype(dtype).base)
-        axis = len(components) + self.model.slab_axis
-        at_once = max(1, 2**24 * whole.shape[axis] // whole.nbytes)
-        for rank, (start, stop) in enumerate(slabs):
-            for first in range(start, stop, at_once):
-                last = min(first + at_once, stop)
-                block = world.broadcast(planes(first, last) if rank == world.rank else None, rank)
-                whole[(*[slice(None)] * axis, slice(first, last))] = block
-        return whole
-
-    def read(self, name: str, ranges: Sequence[range] | None = None) -> np.ndarray:
-        box = tuple(slice(indices.start, indices.stop, indices.step) for indices in ranges or ())
-        return self._arrays[name][box].copy(order="K")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from distcpm.output.frame import Frame, require_chemical, whole_ledger
 from distcpm.output.header import Header
 from distcpm.output.index import read_index
 from distcpm.output.inputs import restore_model
+from distcpm.output.table import cell_table
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def open_run(folder: str | PathLike[str]) -> "Run":
@@ -101,6 +105,20 @@ class Run(Sequence[Frame]):
                 ledgers.append(whole_ledger(hdf5.read_json(file, "ledger")[chemical]))
         entries = ledgers[0] if ledgers else ()
         return {entry: np.array([ledger[entry] for ledger in ledgers]) for entry in entries}
+
+    def tracks(self, particles: bool = False) -> "pandas.DataFrame":
+        """Every cell through time.
+
+        Args:
+            particles: Give fluid particles rows too.
+
+        Returns:
+            A pandas DataFrame with a row for each cell and frame, sorted by step and id. Its columns are
+            step, id, type, volume, x, y, (z,) and then the rest of `Frame.cells`. Positions are unwrapped.
+        """
+        if not self.steps:
+            raise InputError(f"{self.folder} has no finished frame yet. Wait for one, and open it again.")
+        return cell_table(((frame.step, frame.cells) for frame in self), particles)
 
     def flow(self, start: int | None = None, stop: int | None = None) -> Flow:
         """The mean flow between two frames. It is averaged over every MCS, however few frames there are.

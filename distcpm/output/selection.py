@@ -1,7 +1,6 @@
 """Choosing the frames, and the parts of them, that a picture or an export needs."""
 
-from collections.abc import Iterator, Sequence
-from math import prod
+from collections.abc import Sequence
 from os import PathLike
 
 import numpy as np
@@ -12,7 +11,6 @@ from distcpm.output.reader import Run, open_run
 
 RunLike = Run | str | PathLike[str]
 FrameLike = RunLike | Frame
-_SITES_AT_ONCE = 2**23
 
 
 def run_of(source: RunLike) -> Run:
@@ -74,10 +72,3 @@ def admits(frame: Frame, types: np.ndarray, chemical: str) -> np.ndarray:
         for name in frame.type_names
     ]
     return np.array(by_kind)[types]
-
-
-def blocks(shape: Sequence[int]) -> Iterator[tuple[int, tuple[slice, ...]]]:
-    """The lattice in blocks of whole planes along its last axis, each with its first plane's number."""
-    thickness = max(1, _SITES_AT_ONCE // prod(shape[:-1]))
-    for start in range(0, shape[-1], thickness):
-        yield start, (*[slice(None)] * (len(shape) - 1), slice(start, start + thickness))

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from distcpm.errors import InputError
 from distcpm.keys.values import AXES
 from distcpm.model import Model
+from distcpm.output.blocks import blocks
 from distcpm.output.frame import Frame
-from distcpm.output.selection import FrameLike, admits, blocks, cell_kinds, history
+from distcpm.output.selection import FrameLike, admits, cell_kinds, history
 from distcpm.plots.labels import add_side_legend, set_title, shown
 from distcpm.plots.plane import Plane, choose_plane
 from distcpm.plots.slices import choose_chemical

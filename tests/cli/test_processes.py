@@ -32,7 +32,7 @@ def test_help_and_version_load_nothing_heavy(flag, answer):
     result = python("-X", "importtime", *PROGRAM, flag)
     assert result.returncode == 0 and answer in result.stdout
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "argparse" in loaded and not loaded & {"numba", "numpy", "mpi4py"}
+    assert "argparse" in loaded and not loaded & {"numba", "numpy", "mpi4py", "pandas"}
 
 
 @pytest.mark.parametrize("arguments", [["--version"], ["examples"], ["check", "dye_in_tube"]])

@@ -112,3 +112,15 @@ def test_a_refusal_reaches_every_rank(folder, world):
     write_run(folder, make_model(), [0], world)
     with pytest.raises(InputError, match="--force"):
         RunWriter.create(folder, make_model(), world)
+
+
+def test_bundles_hold_the_parts_of_all_ranks(folder, world, writer_name, monkeypatch):
+    monkeypatch.setattr("distcpm.output.bundles.FILES_PER_BUNDLE", 4)
+    model, steps = make_model(), range(0, 50, 10)
+    write_run(folder, model, steps, world)
+    if world.rank == 0:
+        next(folder.glob("frames/step_000000000.*/part*")).unlink()
+        with h5py.File(folder / "run.vtkhdf") as file:
+            series = file["VTKHDF/CellData/dye"][()]
+        assert np.array_equal(series, [Truth(model, step).fields["dye"].T for step in steps])
+    world.barrier()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from distcpm.output import selection
+from distcpm.output import blocks
 from distcpm.plots import plot_flow, plot_flow_profile, plot_profile, plot_totals
 from tests.output.scenes import EDGE, channel, dye, live, make_model, shear, write_channel
 
@@ -39,7 +39,7 @@ def test_the_map_has_the_speed_and_its_direction(run):
     ("axis", "plane", "across"), [(None, None, (1, 2)), ("z", None, (0, 1)), ("y", "z=3", 0)]
 )
 def test_a_profile_is_the_mean_over_the_fluid(run, monkeypatch, axis, plane, across):
-    monkeypatch.setattr(selection, "_SITES_AT_ONCE", 2000)
+    monkeypatch.setattr(blocks, "_SITES_AT_ONCE", 2000)
     drawn = curves(plot_profile(run, axis=axis, plane=plane).axes[0])
     assert list(drawn) == ["0", "10", "20"]
     values = np.ma.masked_where(run.at(10).types != 1, dye((32, 20, 16), 10))

@@ -7,8 +7,9 @@ import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.keys.values import built_in_type
+from distcpm.output.blocks import blocks
 from distcpm.output.frame import Frame
-from distcpm.output.selection import blocks, cell_kinds
+from distcpm.output.selection import cell_kinds
 
 _FIRST_BOUND = 2  # a box is a row of id, kind, x0, x1, y0, y1, z0, z1
 _ROWS_AT_ONCE = 2**16

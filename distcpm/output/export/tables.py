@@ -6,22 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from distcpm.keys.values import AXES
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
+from distcpm.output.table import flat_columns
 
 _ROWS_AT_ONCE = 2**14
 
 
 def write_cells(frame: Frame, path: Path) -> None:
-    columns: dict[str, np.ndarray] = {}
-    for name, values in frame.cells.items():
-        if values.ndim == 2:
-            columns |= {f"{name}_{axis}": part for axis, part in zip(AXES, values.T, strict=False)}
-        else:
-            while name in columns:  # a chemical called position_x
-                name += " concentration"
-            columns[name] = values
+    columns = flat_columns(frame.cells)
     _write(path, list(columns), _rows(list(columns.values())))
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from distcpm.output.blocks import blocks
 from distcpm.output.frame import Frame, Region
 from distcpm.output.layout import FORMAT_VERSION
-from distcpm.output.selection import blocks, cell_kinds, is_fluid
+from distcpm.output.selection import cell_kinds, is_fluid
 
-_LARGEST_CLASSIC_TIFF = 2**31
+_LARGEST_CLASSIC_TIFF = 2**32 - 2**25  # ImageJ cannot read BigTIFF without a plug-in
 
 
 def write_cells(frame: Frame, path: Path) -> None:
@@ -34,7 +35,14 @@ def write_particles(frame: Frame, path: Path) -> None:
 
 
 def write_field(frame: Frame, chemical: str, path: Path) -> None:
-    _write(frame, path, lambda region: frame.field(chemical, region), np.float64, chemical=chemical)
+    """In single precision, since ImageJ cannot read float64."""
+    _write(
+        frame,
+        path,
+        lambda region: frame.field(chemical, region).astype(np.float32),
+        np.float32,
+        chemical=chemical,
+    )
 
 
 def write_flow(frame: Frame, name: str, axis: int | None, path: Path) -> None:

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import tifffile
 
 from distcpm.errors import InputError, RunError
 from distcpm.output.export import export_run, tables
@@ -88,3 +89,13 @@ def test_a_full_disk_keeps_the_earlier_export(run, tmp_path, monkeypatch):
     with pytest.raises(RunError, match=r"cells_step20\.csv: No space left"):
         export_run(run, tmp_path, formats="csv")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_tiffs_are_of_kinds_that_imagej_reads(run, tmp_path):
+    """It reads samples of up to 32 bits, and knows neither tiles nor BigTIFF."""
+    kinds = set()
+    for path in export_run(run, tmp_path, formats="tiff"):
+        with tifffile.TiffFile(path) as file:
+            assert not (file.is_bigtiff or file.pages[0].is_tiled)
+            kinds.add((file.pages[0].dtype.name, file.pages[0].compression.name))
+    assert kinds == {("int32", "ADOBE_DEFLATE"), ("float32", "ADOBE_DEFLATE")}

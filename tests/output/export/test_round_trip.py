@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import distcpm
 from distcpm.model import Layout, load_model
-from distcpm.output import selection
+from distcpm.output import blocks
 from distcpm.output.export import export_run
 from tests.output.scenes import live, make_model, snapshot
 
@@ -45,9 +45,9 @@ def test_any_lattice_reads_back(tmp_path_factory, shape, seed, grain):
     frame = live(snapshot(model, 5, labels[picks], kinds[picks], {"dye": field}), model)
     folder = tmp_path_factory.mktemp("export")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(selection, "_SITES_AT_ONCE", 2 * int(np.prod(shape[:-1])))
+        patch.setattr(blocks, "_SITES_AT_ONCE", 2 * int(np.prod(shape[:-1])))
         check_round_trip(frame, folder)
-    for name, values in [("concentration_dye", field), ("particles", 3 * (frame.ids == 3))]:
+    for name, values in [("concentration_dye", field.astype("f4")), ("particles", 3 * (frame.ids == 3))]:
         assert np.array_equal(tifffile.imread(folder / f"{name}_step5.tif").T, values)
 
 
