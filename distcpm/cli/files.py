@@ -25,11 +25,10 @@ def examples(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     from distcpm.plots import plot_run
 
-    _list(
-        plot_run(
-            arguments.folder, arguments.out, step=arguments.step, plane=arguments.plane, field=arguments.field
-        )
-    )
+    options = {
+        name: getattr(arguments, name) for name in ("step", "plane", "field", "y_down") if name in arguments
+    }
+    _list(plot_run(arguments.folder, arguments.out, **options))
 
 
 def export(arguments: Namespace) -> None:

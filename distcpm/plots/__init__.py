@@ -8,9 +8,11 @@ from distcpm.plots.slices import plot_cells, plot_concentration
 from distcpm.plots.stresses import plot_pressure, plot_wall_shear
 from distcpm.plots.summary import plot_summary
 from distcpm.plots.totals import plot_totals
+from distcpm.plots.view3d import plot_3d
 
 __all__ = [
     "animate",
+    "plot_3d",
     "plot_cells",
     "plot_concentration",
     "plot_flow",

@@ -1,8 +1,11 @@
 """A slice through time, on one colour scale."""
 
+import io
+from base64 import b64encode
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.animation import FuncAnimation
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
@@ -27,6 +30,7 @@ def animate(
     step: int | None = None,
     plane: str | None = None,
     limits: tuple[float, float] | None = None,
+    y_down: bool = False,
 ) -> FuncAnimation:
     """Animate a chemical, or else the cells, in up to 60 evenly spread frames.
 
@@ -36,12 +40,27 @@ def animate(
         step: The last step to include. Default: the run's last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         limits: The ends of the colour scale. Default: from the data.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
-        The matplotlib animation.
+        The matplotlib animation. As the last line of a notebook's cell, it plays there.
     """
-    film = Film(source, field, step, plane, limits)
-    return FuncAnimation(film.figure, film.show, film.frames, interval=film.milliseconds)
+    return _NotebookAnimation(Film(source, field, step, plane, limits, y_down))
+
+
+class _NotebookAnimation(FuncAnimation):
+    """Plays in a notebook as a GIF, which needs neither ffmpeg nor JavaScript."""
+
+    def __init__(self, film: "Film") -> None:
+        super().__init__(film.figure, film.show, film.frames, interval=film.milliseconds)
+        self._film = film
+
+    def _repr_html_(self) -> str:
+        if rcParams["animation.html"] != "none":  # the user has chosen a player
+            return super()._repr_html_()  # type: ignore[misc]
+        gif = io.BytesIO()
+        self._film.write_gif(gif)
+        return f'<img alt="Animation" src="data:image/gif;base64,{b64encode(gif.getvalue()).decode()}">'
 
 
 class Film:
@@ -52,11 +71,12 @@ class Film:
         step: int | None,
         plane: str | None,
         limits: tuple[float, float] | None = None,
+        y_down: bool = False,
     ) -> None:
         self.frames = history(run_of(source), step, _MOST_FRAMES)
         self.milliseconds = min(400, max(100, 4000 // len(self.frames)))
         last = self.frames[-1]
-        cut, self._chemical = choose_plane(last.model, plane), slices.choose_chemical(last, field)
+        cut, self._chemical = choose_plane(last.model, plane, y_down), slices.choose_chemical(last, field)
         scale = None if limits is None else slices.given_scale(limits)
         self.figure = new_figure(slice_inches(cut))
         self.figure.set_dpi(_DPI)
@@ -83,7 +103,7 @@ class Film:
         set_title(canvas.ax, slices.slice_title(frame, canvas.plane, self._chemical))
         return ()
 
-    def write_gif(self, path: Path) -> None:
+    def write_gif(self, path: Path | io.BytesIO) -> None:
         screen, pictures = FigureCanvasAgg(self.figure), []
         for frame in self.frames:
             self.show(frame)

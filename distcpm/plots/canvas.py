@@ -40,6 +40,7 @@ class Canvas:
         (self._cells,) = ax.plot([], [], color=INK, linewidth=0.7, solid_capstyle="projecting", zorder=3)
         horizontal, vertical = (AXES[axis] for axis in plane.axes)
         ax.set(xlim=(0, plane.lengths[0]), ylim=(0, plane.lengths[1]), aspect=plane.stretch)
+        ax.yaxis.set_inverted(plane.y_down)
         ax.set_xlabel(f"{horizontal} (sites)")
         ax.set_ylabel(f"{vertical} (sites)" + (f"\nstretched ×{plane.stretch}" if plane.stretch > 1 else ""))
         ax.xaxis.set_major_locator(whole_ticks())

@@ -22,6 +22,7 @@ from distcpm.plots.style import DPI, freeze_layout
 from distcpm.plots.summary import plot_summary
 from distcpm.plots.totals import plot_totals, total_panels
 from distcpm.plots.velocity import mean_flow
+from distcpm.plots.view3d import plot_3d
 
 
 def plot_run(
@@ -30,6 +31,7 @@ def plot_run(
     step: int | None = None,
     plane: str | None = None,
     field: str | None = None,
+    y_down: bool = False,
 ) -> list[Path]:
     """Write every picture that suits the run.
 
@@ -39,6 +41,7 @@ def plot_run(
         step: The frame's step. Default: the last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         field: Draw only this chemical. Default: everything.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The paths of the files.
@@ -46,17 +49,17 @@ def plot_run(
     run = run_of(source)
     frame = frame_of(run, step)
     choose_chemical(frame, field)
-    where = choose_plane(run.model, plane).file_part
+    where = choose_plane(run.model, plane, y_down).file_part
     folder = chosen_folder(run.folder / "plots" if out is None else out)
     paths = [
         _save(figure, folder / f"{name}_step{frame.step}.png")
-        for name, figure in _figures(run, frame, plane, field)
+        for name, figure in _figures(run, frame, plane, field, y_down)
     ]
     if frame.step > run.steps[0]:
         for chemical, word in _subjects(frame, field).items():
             paths.append(folder / f"animation{word}{where}_step{frame.step}.gif")
             with writing(paths[-1]) as path:
-                Film(run, chemical, frame.step, plane).write_gif(path)
+                Film(run, chemical, frame.step, plane, y_down=y_down).write_gif(path)
     return paths
 
 
@@ -72,25 +75,36 @@ def _subjects(frame: Frame, field: str | None) -> dict[str | None, str]:
     return {name: f"_{file_word(name, frame.chemicals)}" for name in chemicals} or {None: ""}
 
 
-def _figures(run: Run, frame: Frame, plane: str | None, field: str | None) -> Iterator[tuple[str, Figure]]:
+def _figures(
+    run: Run, frame: Frame, plane: str | None, field: str | None, y_down: bool
+) -> Iterator[tuple[str, Figure]]:
     model, step = run.model, frame.step
-    where, subjects = choose_plane(model, plane).file_part, _subjects(frame, field)
+    where, subjects = choose_plane(model, plane, y_down).file_part, _subjects(frame, field)
     narrowed = affordable_plane(model, plane)
     if field is None:
-        yield f"cells{where}", plot_cells(frame, plane=plane)
+        yield f"cells{where}", plot_cells(frame, plane=plane, y_down=y_down)
     for chemical, word in subjects.items():
         if chemical is not None:
-            yield f"concentration{word}{where}", plot_concentration(frame, chemical, plane=plane)
+            yield (
+                f"concentration{word}{where}",
+                plot_concentration(frame, chemical, plane=plane, y_down=y_down),
+            )
         if chemical is not None or model.types:
             name = f"profile{word}{where if narrowed else ''}"
             yield name, plot_profile(run, chemical, step=step, plane=narrowed)
     if field is None and (model.particles or frame.has_flow):
-        flow = mean_flow(run, step, plane)
+        flow = mean_flow(run, step, plane, y_down)
         yield f"flow{where}", draw_flow(flow)
         yield f"flow_profile{where}", draw_flow_profile(flow)
         if flow.measured and np.nan_to_num(flow.velocity).any():
             yield f"pressure{where}", draw_pressure(flow)
             yield f"wall_shear{where}", draw_wall_shear(flow)
+    if model.dim == 3 and min(frame.shape) > 1:
+        if field is None and (model.types or not frame.chemicals):
+            yield "view3d", plot_3d(frame, y_down=y_down)
+        for chemical, word in subjects.items():
+            if chemical is not None:
+                yield f"view3d{word}", plot_3d(frame, chemical, y_down=y_down)
     if total_panels(run, field, step):
         yield f"totals{'' if field is None else subjects[field]}", plot_totals(run, field, step=step)
 

@@ -21,7 +21,12 @@ _SPEED_COLOURS = ListedColormap(colormaps["GnBu"](np.linspace(0, 0.82, 256)))  #
 
 
 def plot_flow(
-    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+    source: FrameLike,
+    *,
+    step: int | None = None,
+    plane: str | None = None,
+    ax: Axes | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw speed in colour and direction as arrows, averaged over the later half of the frames.
 
@@ -30,11 +35,12 @@ def plot_flow(
         step: The last step to include. Default: the run's last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         ax: The axes to draw in. Default: those of a new figure.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
     """
-    return draw_flow(mean_flow(source, step, plane), ax)
+    return draw_flow(mean_flow(source, step, plane, y_down), ax)
 
 
 def plot_flow_profile(
@@ -122,6 +128,8 @@ def _add_arrows(canvas: Canvas, velocity: np.ndarray) -> None:
     gaps = np.maximum(1, np.round(velocity.shape[:2] / wanted)).astype(int)
     across, up = (np.arange((n - 1) % gap // 2, n, gap) for n, gap in zip(velocity.shape, gaps, strict=False))
     arrows = np.ma.masked_invalid(velocity[np.ix_(across, up)][..., plane.axes].T)
+    if plane.y_down:  # arrows are drawn by the page's directions
+        arrows[1] *= -1
     canvas.ax.quiver(
         plane.centres(0)[across],
         plane.centres(1)[up],

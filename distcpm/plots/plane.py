@@ -23,11 +23,14 @@ class Plane:
     shape: tuple[int, ...]
     normal: int | None  # None in 2D
     site: int = 0
+    y_down: bool = False  # as an image viewer shows it
 
     @property
     def axes(self) -> tuple[int, int]:
         """Horizontal and vertical: in their own order, unless the picture would be tall."""
         first, second = (axis for axis in range(len(self.shape)) if axis != self.normal)
+        if self.y_down:  # never turned to fit; y stays vertical, as in ImageJ's orthogonal views
+            return (second, first) if self.normal == 0 else (first, second)
         return (second, first) if self.shape[second] > 1.5 * self.shape[first] else (first, second)
 
     @property
@@ -88,12 +91,12 @@ class Plane:
         return values.swapaxes(0, 1) if self.axes[0] > self.axes[1] else values
 
 
-def choose_plane(model: Model, text: str | None) -> Plane:
+def choose_plane(model: Model, text: str | None, y_down: bool = False) -> Plane:
     """From "z" (through the middle) or "y=12". By default the largest slice that holds the flow."""
     shape = model.lattice.shape
     if text is None:
         normal = _default_normal(model)
-        return Plane(shape, normal, 0 if normal is None else shape[normal] // 2)
+        return Plane(shape, normal, 0 if normal is None else shape[normal] // 2, y_down)
     found = re.fullmatch(r"([xyz])(?:=(-?[0-9]{1,18}))?|xy|xz|yz", "".join(str(text).lower().split()))
     if not found:
         raise InputError(
@@ -106,10 +109,10 @@ def choose_plane(model: Model, text: str | None) -> Plane:
     if model.dim == 2:
         if (normal, site) != (2, 0):
             raise InputError(f"A 2D lattice has no plane {text!r}: it is drawn whole. Leave out the plane.")
-        return Plane(shape, None)
+        return Plane(shape, None, 0, y_down)
     if not 0 <= site < length:
         raise InputError(f"The plane {text!r} is outside the lattice. Choose a site from 0 to {length - 1}.")
-    return Plane(shape, normal, site)
+    return Plane(shape, normal, site, y_down)
 
 
 def _default_normal(model: Model) -> int | None:

@@ -19,7 +19,12 @@ CONCENTRATION_COLOURS = "viridis"
 
 
 def plot_cells(
-    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+    source: FrameLike,
+    *,
+    step: int | None = None,
+    plane: str | None = None,
+    ax: Axes | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw cells coloured by type and outlined, walls in grey, and fluid particles where they are legible.
 
@@ -28,12 +33,13 @@ def plot_cells(
         step: The frame's step. Default: the last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         ax: The axes to draw in. Default: those of a new figure.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
     """
     frame = frame_of(source, step)
-    cut = choose_plane(frame.model, plane)
+    cut = choose_plane(frame.model, plane, y_down)
     canvas = Canvas(axes_or_new(ax, slice_inches(cut)), cut)
     canvas.add_key(frame, np.unique(canvas.show_bodies(frame)))
     set_title(canvas.ax, slice_title(frame, cut, None))
@@ -48,6 +54,7 @@ def plot_concentration(
     plane: str | None = None,
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw a chemical, with a colour bar.
 
@@ -58,12 +65,13 @@ def plot_concentration(
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         limits: The ends of the colour scale. Default: from the data.
         ax: The axes to draw in. Default: those of a new figure.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
     """
     frame = frame_of(source, step)
-    cut, chemical = choose_plane(frame.model, plane), choose_chemical(frame, field)
+    cut, chemical = choose_plane(frame.model, plane, y_down), choose_chemical(frame, field)
     if chemical is None:
         raise InputError("The model has no chemicals. Draw its cells with plot_cells().")
     scale = None if limits is None else given_scale(limits)

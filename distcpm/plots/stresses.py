@@ -19,7 +19,12 @@ _LINES_ACROSS = 70  # of a 2D lattice's length, for the width of the band along 
 
 
 def plot_pressure(
-    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+    source: FrameLike,
+    *,
+    step: int | None = None,
+    plane: str | None = None,
+    ax: Axes | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw the pressure, averaged over the later half of the frames.
 
@@ -28,15 +33,21 @@ def plot_pressure(
         step: The last step to include. Default: the run's last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
         ax: The axes to draw in. Default: those of a new figure.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
     """
-    return draw_pressure(mean_flow(source, step, plane), ax)
+    return draw_pressure(mean_flow(source, step, plane, y_down), ax)
 
 
 def plot_wall_shear(
-    source: FrameLike, *, step: int | None = None, plane: str | None = None, ax: Axes | None = None
+    source: FrameLike,
+    *,
+    step: int | None = None,
+    plane: str | None = None,
+    ax: Axes | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw the wall shear stress, averaged over the later half of the frames.
 
@@ -45,11 +56,12 @@ def plot_wall_shear(
         step: The last step to include. Default: the run's last.
         plane: In 3D, the slice from which to look down on the surfaces. Default: through the middle.
         ax: The axes to draw in. Default: those of a new figure.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
     """
-    return draw_wall_shear(mean_flow(source, step, plane), ax)
+    return draw_wall_shear(mean_flow(source, step, plane, y_down), ax)
 
 
 def draw_pressure(flow: MeanFlow, ax: Axes | None = None) -> Figure:

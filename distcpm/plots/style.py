@@ -22,7 +22,7 @@ INK = "#1f2933"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 PALETTE = ("#E69F00", "#0072B2", "#CC79A7", "#009E73", "#D55E00", "#56B4E9", "#F0E442")
 _BUILT_IN = {"medium": "#ffffff", "fluid": "#e8f1f8", "wall": "#9a9a9a"}
-_GOLDEN = 0.618034
+GOLDEN = 0.618034
 
 
 class _NotebookFigure(Figure):
@@ -30,7 +30,7 @@ class _NotebookFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png")
+        self.savefig(image, format="png", bbox_inches="tight")
         return image.getvalue()
 
 
@@ -58,7 +58,7 @@ def type_colours(frame: Frame) -> np.ndarray:
     """Red, green and blue for each of `frame.type_names`."""
     colours = np.array([to_rgb(_BUILT_IN.get(name, INK)) for name in frame.type_names])
     for number, kind in enumerate(cell_kinds(frame)):
-        hue = number * _GOLDEN % 1
+        hue = number * GOLDEN % 1
         colours[kind] = (
             to_rgb(PALETTE[number]) if number < len(PALETTE) else colorsys.hsv_to_rgb(hue, 0.6, 0.8)
         )

@@ -20,7 +20,12 @@ Panel = Callable[..., object]  # takes ax=
 
 
 def plot_summary(
-    source: RunLike, field: str | None = None, *, step: int | None = None, plane: str | None = None
+    source: RunLike,
+    field: str | None = None,
+    *,
+    step: int | None = None,
+    plane: str | None = None,
+    y_down: bool = False,
 ) -> Figure:
     """Draw the first, middle and last slices, beside the flow and the profiles.
 
@@ -29,6 +34,7 @@ def plot_summary(
         field: The chemical. Default: the first.
         step: The last step to include. Default: the run's last.
         plane: The slice of a 3D run, such as "z" or "y=12". Default: through the middle.
+        y_down: Show the lattice as an image viewer does, with y downwards.
 
     Returns:
         The matplotlib figure.
@@ -36,14 +42,14 @@ def plot_summary(
     run = run_of(source)
     frames = history(run, step, 3)
     last, model = frames[-1], run.model
-    cut, chemical = choose_plane(model, plane), choose_chemical(last, field)
+    cut, chemical = choose_plane(model, plane, y_down), choose_chemical(last, field)
     draw = plot_cells if chemical is None else partial(plot_concentration, field=chemical)
-    slices: list[Panel] = [partial(draw, frame, plane=plane) for frame in frames]
+    slices: list[Panel] = [partial(draw, frame, plane=plane, y_down=y_down) for frame in frames]
     charts: list[Panel] = []
     if chemical is not None or model.types:
         charts.append(partial(plot_profile, run, chemical, step=step, plane=affordable_plane(model, plane)))
     if model.particles or last.has_flow:
-        flow = mean_flow(run, step, plane)
+        flow = mean_flow(run, step, plane, y_down)
         slices.append(partial(draw_flow, flow))
         charts.append(partial(draw_flow_profile, flow))
     charts += total_panels(run, chemical, last.step)[: 2 - len(charts)]

@@ -33,7 +33,7 @@ class MeanFlow:
         return (f"at step {last}" if first == last else f"over steps {first}–{last}") + self.plane.caption
 
 
-def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlow:
+def mean_flow(source: FrameLike, step: int | None, plane: str | None, y_down: bool = False) -> MeanFlow:
     """Over the later half of the frames up to a step, which leaves out the flow's start.
 
     Frames that hold no mean flow give that of their particles.
@@ -42,7 +42,7 @@ def mean_flow(source: FrameLike, step: int | None, plane: str | None) -> MeanFlo
     model = last.model
     if model.fluid is None:
         raise InputError("The model has no fluid, so there is no flow to draw. Add a [fluid] table to it.")
-    cut, width = choose_plane(model, plane), model.fluid.particle_volume ** (1 / model.dim)
+    cut, width = choose_plane(model, plane, y_down), model.fluid.particle_volume ** (1 / model.dim)
     if last.has_flow:
         flow = Flow([last])
         if not isinstance(source, Frame):

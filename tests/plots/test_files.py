@@ -11,7 +11,7 @@ from distcpm import plots
 from distcpm.errors import InputError
 from distcpm.output.header import Header
 from distcpm.output.selection import spread
-from distcpm.plots import files, profiles
+from distcpm.plots import files, profiles, view3d
 from tests.output.scenes import channel, live, make_model, write_channel
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,7 +23,7 @@ def small_pictures(monkeypatch):
     monkeypatch.setattr(files, "DPI", 40)
 
 
-def test_a_large_run_gets_the_whole_set_from_planes_alone(run, monkeypatch):
+def test_a_large_run_gets_the_whole_set_from_planes_and_samples_alone(run, monkeypatch):
     read, sizes = Header.read, []
 
     def counted(header, name, ranges=None):
@@ -33,6 +33,7 @@ def test_a_large_run_gets_the_whole_set_from_planes_alone(run, monkeypatch):
 
     monkeypatch.setattr(Header, "read", counted)
     monkeypatch.setattr(profiles, "_MOST_SITES", 1000)
+    monkeypatch.setattr(view3d, "_MOST_SAMPLES", 500)
     paths = plots.plot_run(run.folder)
     assert max(sizes) == 32 * 20
     assert sorted(paths) == sorted((run.folder / "plots").iterdir())
@@ -42,6 +43,8 @@ def test_a_large_run_gets_the_whole_set_from_planes_alone(run, monkeypatch):
         "profile_dye_z8.png",
         "flow_z8.png",
         "flow_profile_z8.png",
+        "view3d.png",
+        "view3d_dye.png",
         "totals.png",
         "animation_dye_z8.gif",
     ]
