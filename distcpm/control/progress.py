@@ -1,4 +1,4 @@
-"""A progress bar on a terminal; plain periodic lines in a log."""
+"""A progress bar on a terminal or in a notebook; plain periodic lines in a log."""
 
 import sys
 import time
@@ -35,13 +35,21 @@ class LogLines:
         )
 
 
+def _in_notebook() -> bool:
+    """Or in another Jupyter console. All redraw a line of text, whereas a widget needs an extension."""
+    return type(sys.stdout).__module__.startswith("ipykernel.")
+
+
 @contextmanager
 def progress(first: int, last: int, visible: bool) -> Iterator[Callable[[int], object]]:
     """Yields a function to call with each step that is finished."""
     if not visible or first == last:
         yield lambda _step: None
-    elif sys.stderr.isatty():
-        with tqdm(initial=first, total=last, unit="step", dynamic_ncols=True, file=sys.stderr) as bar:
+    elif sys.stderr.isatty() or _in_notebook():
+        stream = sys.stdout if _in_notebook() else sys.stderr  # a notebook paints stderr red
+        with tqdm(
+            initial=first, total=last, unit="step", dynamic_ncols=not _in_notebook(), file=stream
+        ) as bar:
             yield lambda step: bar.update(step - bar.n)
     else:
         yield LogLines(first, last)
