@@ -124,7 +124,8 @@ class RunWriter:
             self._index = prepare()
             model = restore_model(self._index.model, self.folder)
             self._bundles = Bundles(self.folder, model)
-            self._bundles.extend(self._index.steps, before=step, reuse=True)
+            unsettled = min([step, *_off_schedule(self._index.steps, model)])
+            self._bundles.extend(self._index.steps, before=unsettled, reuse=True)
             write_index(self.folder, self._index, self._bundles)
             self._bundles.remove_others()
             files.tidy(self.folder, self._index.steps)
@@ -137,7 +138,7 @@ class RunWriter:
             self.close()
             raise
         self._model = restore_model(self._stored_model, self.folder)
-        self._off_schedule = {step for step in self._steps[1:] if step % self._model.output.every}
+        self._off_schedule = _off_schedule(self._steps, self._model)
 
     def _start_anew(self, model: Model, force: bool) -> Index:
         if not force:
@@ -211,6 +212,11 @@ class RunWriter:
         self._index = index
         if dropped:
             files.tidy(self.folder, steps)
+
+
+def _off_schedule(steps: list[int], model: Model) -> set[int]:
+    """The frames that an earlier end left between two regular ones."""
+    return {step for step in steps[1:] if step % model.output.every}
 
 
 @cache

@@ -60,6 +60,16 @@ def read(folder, times=()):
         return index[DYE][times]
 
 
+def assert_missing(read_it):
+    """HDF5 2 fails. Older versions may give the fill value instead."""
+    try:
+        values = read_it()
+    except OSError:
+        return
+    assert h5py.version.hdf5_version_tuple < (2,)
+    assert (np.isnan(values) | (values == -(2**31))).any()
+
+
 def dye(steps):
     return np.array([Truth(MODEL, step).fields["a%b"].T for step in steps])
 
@@ -76,8 +86,8 @@ def test_vtk_reads_through_the_bundles(folder):
 
 
 def test_running_out_of_files_is_an_error(folder):
-    with pytest.raises(OSError, match="read data"), room_for_files(8):
-        read(folder)
+    with room_for_files(8):
+        assert_missing(lambda: read(folder))
 
 
 @pytest.mark.parametrize("kept", [None, 0, 0.5])
@@ -91,16 +101,15 @@ def test_a_lost_or_cut_file_is_an_error_in_its_own_frames_alone(folder, pattern,
     path.unlink()
     if kept is not None:
         path.write_bytes(data[: int(kept * len(data))])
-    with pytest.raises(OSError, match="read data"):
-        read(folder, time)
+    assert_missing(lambda: read(folder, time))
     assert np.array_equal(read(folder, 37), dye([37])[0])
 
 
 @pytest.mark.parametrize("name", ["lattice/ids", "cells/position"])
 def test_a_header_does_not_fill_in_for_a_lost_part(folder, name):
     next(folder.glob("frames/*05.*/part*")).unlink()
-    with h5py.File(folder / "frames/step_000000005.h5") as header, pytest.raises(OSError, match="read data"):
-        header[name][()]
+    with h5py.File(folder / "frames/step_000000005.h5") as header:
+        assert_missing(lambda: header[name][()])
 
 
 def test_an_hdf5_that_passes_over_broken_links_gets_impossible_values(folder):
@@ -131,8 +140,7 @@ def test_resuming_makes_lost_bundles_again_and_keeps_the_others(folder):
     RunWriter.reopen(folder, FRAMES - 1, World()).close()
     assert kept.stat().st_ino == before
     assert np.array_equal(read(folder, np.s_[3:]), dye(range(3, FRAMES)))
-    with pytest.raises(OSError, match="read data"):
-        read(folder, 2)
+    assert_missing(lambda: read(folder, 2))
 
 
 def test_large_frames_are_not_copied(folder, monkeypatch):
@@ -151,3 +159,13 @@ def test_no_room_for_a_bundle_harms_nothing(folder):
             writer.write_frame(Truth(MODEL, FRAMES).snapshot())
         assert not list(folder.glob("bundles/*.unfinished"))
     assert np.array_equal(read(folder), dye(open_run(folder).steps))
+
+
+def test_a_frame_that_will_be_dropped_is_not_bundled(tmp_path, monkeypatch):
+    small_bundles(monkeypatch)
+    model = make_model((6, 5, 4), chemicals=("a%b",), every=10)
+    write_run(tmp_path, model, [0, 10, 20, 25])
+    with RunWriter.reopen(tmp_path, 27, World()) as writer:  # extended, stopped, and resumed again
+        for step in (30, 40):
+            writer.write_frame(Truth(model, step).snapshot())
+    assert np.array_equal(read(tmp_path), dye([0, 10, 20, 30, 40]))
