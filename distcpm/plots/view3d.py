@@ -14,7 +14,7 @@ from distcpm.output.frame import Frame, Region
 from distcpm.output.selection import FrameLike, admits, cell_kinds, frame_of
 from distcpm.plots.camera import Camera
 from distcpm.plots.labels import add_legend, set_title, shown
-from distcpm.plots.slices import CONCENTRATION_COLOURS, span
+from distcpm.plots.slices import CONCENTRATION_COLOURS, choose_chemical, span
 from distcpm.plots.style import GOLDEN, MOST_LEGEND_ENTRIES, figure_of, type_colours
 from distcpm.plots.surfaces import front_faces, lit
 
@@ -43,6 +43,7 @@ def plot_3d(
     frame = frame_of(source, step)
     if frame.model.dim != 3:
         raise InputError("A 2D lattice has no 3D view. Draw it with plot_cells() or plot_concentration().")
+    choose_chemical(frame, field)
     stride = max(
         ceil((prod(frame.shape) / _MOST_SAMPLES) ** (1 / 3)), ceil(max(frame.shape) / _MOST_ALONG_AN_AXIS)
     )

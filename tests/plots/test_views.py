@@ -95,3 +95,8 @@ def test_y_down_reaches_every_slice_of_a_run(tmp_path, monkeypatch):
     plots.plot_run(run, y_down=True)
     figures.append(plots.plot_summary(run, y_down=True))
     assert [ax.yaxis_inverted() for figure in figures for ax in figure.axes if ax.images] == [True] * 7
+
+
+def test_an_unknown_chemical_is_refused_in_3d(run):
+    with pytest.raises(InputError, match="'dye'"):
+        plots.plot_3d(run, "die")
