@@ -4,7 +4,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from distcpm import Simulation
+from distcpm import Simulation, open_run
 from tests.control.small_run import write_model
 
 PAGE = (Path(__file__).parents[2] / "docs/output.md").read_text(encoding="utf-8")
@@ -16,9 +16,9 @@ def test_both_ways_of_reading_agree_and_every_dataset_is_described(tmp_path, mon
     names = {}
     for snippet in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(snippet, names)
-    frame = names["frame"]
+    frame = open_run("out")[-1]
     assert np.array_equal(names["ids"], frame.ids)
-    assert np.array_equal(names["dye"][10], names["plane"]) and names["plane"].any()
+    assert np.array_equal(names["dye"], frame.field("dye")) and names["dye"].any()
     assert np.array_equal(names["positions"], frame.cells["position"])
 
     for path in ("out/frames/step_000000002.h5", "out/checkpoint.h5"):
