@@ -95,6 +95,7 @@ def _parse(argv: Sequence[str]) -> Namespace:
     _add_step(plot)
     plot.add_argument("--plane", metavar="AXIS[=SITE]", help="the slice of a 3D run, such as z or y=12")
     plot.add_argument("--field", metavar="CHEMICAL", help="draw only this chemical")
+    plot.add_argument("--y-down", action="store_true", help="draw y downwards, as an image viewer does")
 
     export = command("export", "write a frame as PIFF, TIFF and CSV")
     _add_run(export)

@@ -25,9 +25,7 @@ def examples(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     from distcpm.plots import plot_run
 
-    options = {
-        name: getattr(arguments, name) for name in ("step", "plane", "field", "y_down") if name in arguments
-    }
+    options = {name: getattr(arguments, name) for name in ("step", "plane", "field", "y_down")}
     _list(plot_run(arguments.folder, arguments.out, **options))
 
 

@@ -18,11 +18,11 @@ from distcpm.model.geometry.image_sizes import size_from_images
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.openings import check_openings
 from distcpm.model.geometry.room import check_room
-from distcpm.model.printing import tables_as_toml
 from distcpm.model.readers.examples import example_names, example_path
 from distcpm.model.readers.overrides import apply_override, set_value
 from distcpm.model.readers.toml import read_toml
 from distcpm.model.schema.model import Model
+from distcpm.model.toml_text import toml_text
 
 
 def load_model(
@@ -81,7 +81,7 @@ def import_project(source: str | Path) -> str:
     project = read_project(path)
     remarks = [f"Imported from the CompuCell3D project {path.name}.", *project.notes]
     lines = [f"# {line}" for remark in remarks for line in textwrap.wrap(remark, 108)]
-    return "\n".join([*lines, "", tables_as_toml(project.tables)])
+    return "\n".join([*lines, "", toml_text(project.tables)])
 
 
 def _imported(path: Path) -> dict[str, Any]:

@@ -1,22 +1,14 @@
 """A model as the text of a model file."""
 
-import re
 from typing import Any
 
-import tomli_w
-
 from distcpm.model.schema.model import Model
-
-_TALL_VECTOR = re.compile(r'\[\n((?: +"?[\w.+-]+"?,\n)+)\]')
+from distcpm.model.toml_text import toml_text
 
 
 def to_toml(model: Model) -> str:
     """A model file that loads to the same model."""
-    return tables_as_toml(_without_blanks(model.model_dump(mode="json", exclude_none=True)))
-
-
-def tables_as_toml(data: dict[str, Any]) -> str:
-    return _TALL_VECTOR.sub(lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]", tomli_w.dumps(data))
+    return toml_text(_without_blanks(model.model_dump(mode="json", exclude_none=True)))
 
 
 def _without_blanks(data: dict[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-_TALL_VECTOR = re.compile(r"\[\n((?: +[\w.+-]+,\n)+)\]")
+_TALL_VECTOR = re.compile(r'\[\n((?: +"?[\w.+-]+"?,\n)+)\]')
 
 
 def toml_text(data: dict[str, Any]) -> str:

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import tifffile
 
+from distcpm.energy.chemotaxis import Response
+from distcpm.energy.links import Link
 from distcpm.model import Bond, CellType, Chemical, Fluid, Lattice, Model, Opening, Output, Potts, load_model
 from distcpm.model.schema.cell_types import Variable
+from distcpm.model.schema.euler import Euler
 from distcpm.model.schema.expressions import FUNCTIONS
 from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
 from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
@@ -24,11 +27,14 @@ SECTIONS = {
     "`[[walls]]`": [WallKeys],
     "`[[openings]]`": [Opening],
     "`[[bonds]]`": [Bond],
+    "`[[links]]`": [Link],
+    "Chemotaxis for each copy": [Response],
     "`[[cells]]`": [CellKeys],
     "A grid of cells": [CellGrid],
     "Cells from a file": [CellFile],
     "`[chemicals.NAME]`": [Chemical],
     "`[[chemicals.NAME.sources]]`": [SourceKeys],
+    "`[chemicals.NAME.euler]`": [Euler],
     "`[output]`": [Output],
 }
 
