@@ -205,3 +205,56 @@ def perfusion(shape, method):
         },
         **(flow if method else {}),
     )
+
+
+def motile(shape, periodic, **changes):
+    """Cells that crawl, persist, stretch, link and follow chemicals copy by copy. No fluid."""
+    dim = len(shape)
+    size = {"target_volume": 4**dim, "target_length": 7, "lambda_length": 0.8}
+    return (
+        box(
+            shape,
+            periodic,
+            temperature=6,
+            energy_offset=-0.5,
+            potts={"copy_order": 2, "contact_order": 2},
+            types={
+                "a": size
+                | {"lambda_act": 40, "max_act": 6, "connected": "block", "temperature": 9, "max_links": 3}
+                | {"copy_chemotaxis": {"u": {"strength": 30, "saturation": 0.7}, "v": -4}},
+                "b": size
+                | {"lambda_persistence": 6, "persistence_steps": 3, "external_potential": [-2, 1, 0.5][:dim]}
+                | {"copy_chemotaxis": {"u": {"strength": 9, "log_scaled": 0.3, "towards": ["medium", "a"]}}}
+                | ({"target_width": 3} if dim == 3 else {}),
+                "c": {"copy_chemotaxis": {"v": {"strength": 5, "linear_saturation": 2}}, "connected": False},
+            },
+            contact={name: {"medium": 2, "a": 3, "b": 3, "c": 3} for name in "abc"},
+            cells=[
+                {"shape": "grid", "edge": 4, "types": ["a", "b", "a", "c"], "max": [shape[0], 9, 8][:dim]}
+            ],
+            links=[
+                {"between": ["a", "b"], "lambda_distance": 3, "target_distance": 6, "max_distance": 7.5}
+                | {"activation_energy": -9, "max_per_cell": 2, "order": 2},
+                {"between": ["a", "a"], "lambda_distance": 1, "target_distance": 3, "activation_energy": -4},
+            ],
+            chemicals={
+                "u": {"diffusivity": 0.1, "initial": "1 + sin(x / 3) * cos(y / 2)"},
+                "v": {
+                    "diffusivity": 0.3,
+                    "initial": "x * y / 50",
+                    "periodic": [
+                        not wraps for wraps in ([periodic] * dim if isinstance(periodic, bool) else periodic)
+                    ],
+                    "reaction": "0.01 * u",
+                    "euler": {
+                        "steps": 3,
+                        "secretion": {"a": 0.02},
+                        "uptake": {"medium": {"rate": 0.1, "max": 0.05}},
+                        "on_contact": {"b": {"a": 0.03}},
+                        "decay": {"c": 0.1},
+                    },
+                },
+            },
+        )
+        | changes
+    )

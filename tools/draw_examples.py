@@ -39,6 +39,12 @@ PICTURES = {
         (10, 7),
         [(plots.plot_cells, 0.3), (plots.plot_cells, 1), (plots.plot_flow, 1), (plots.plot_concentration, 1)],
     ),
+    "crawling_cell": ((2, 2), (11, 4.2), [(plots.plot_cells, part) for part in (0, 0.15, 0.3, 0.45)]),
+    "vascular_network": (
+        (1, 3),
+        (12, 3.6),
+        [(plots.plot_cells, 0), (plots.plot_cells, 1), (plots.plot_concentration, 1)],
+    ),
     "vessel": ((2, 1), (7, 6), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
 }
 

@@ -47,6 +47,9 @@ class Domain:
             # it.
             self.rules = self.rules._replace(ringless_word=FIRST_CELL << SLOT_BITS)
         self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
+        if model.particles and model.potts.connected and self.energy.self_propelled.any():
+            # Protrusions that met round a particle would hold it, and the cell, for ever.
+            self.rules = self.rules._replace(ringless_word=self.rules.frozen_word)
         if "connectivity" in self.energy.names:  # it judges the cells
             self.rules = self.rules._replace(
                 connected_word=min(self.rules.connected_word, FIRST_CELL << SLOT_BITS)

@@ -16,6 +16,7 @@ from distcpm.validation.cases import (
     clusters,
     consuming_sphere,
     couette,
+    crawling,
     cylinder,
     diffusivity,
     held_sphere,
@@ -49,6 +50,7 @@ CASES: dict[str, ModuleType] = {
         *(pulled_sphere, clusters, rotation),
         *(open_channel, junction, two_streams, held_sphere, rolling),
         *(uptake, consuming_sphere, sherwood, two_methods),
+        crawling,
     )
 }
 CASE_NAMES = tuple(CASES)

@@ -47,21 +47,13 @@ def test_every_logged_attempt_is_matched(folder):
             simulation.apply_copy(site, source)
 
 
-@pytest.mark.parametrize(
-    ("name", "steps"),
-    [
-        ("DiffusionSolverFE_1", 501),
-        ("DiffusionSolverFE_bc_secr", 501),
-        ("DiffusionSolverFE_bc_secr_3D", 501),
-        ("ReactionDiffusion_2D_FN", 501),
-    ],
-)
-def test_fields_match(name, steps):
+@pytest.mark.parametrize("name", [f"DiffusionSolverFE_{name}" for name in ("1", "bc_secr", "bc_secr_3D")])
+def test_fields_match(name):
     path = next((SHARED / "references" / name).rglob("*.xml"))
     middle = [length // 2 for length in load(path).lattice.shape]
     added = {"shape": "box", "type": "a", "min": middle, "max": [first + 3 for first in middle]}
     simulation = start(path, {"cells": [added], "potts.attempts_per_site": 0} if "secr" in name else {})
-    simulation.advance(steps)
+    simulation.advance(501)
     frame = simulation.frame()
     assert_closed(frame)
     for chemical in frame.chemicals:

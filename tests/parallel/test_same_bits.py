@@ -9,7 +9,7 @@ from distcpm.parallel.link import new_link
 from distcpm.parallel.mirror import Mirror
 from distcpm.parallel.world import World, world
 from tests.brute_force import assert_closed, assert_consistent, assert_same_frames
-from tests.models import box, device, everything, perfusion, simulate, sphere
+from tests.models import box, device, everything, motile, perfusion, simulate, sphere
 
 pytestmark = pytest.mark.mpi
 many = pytest.mark.many_ranks
@@ -275,3 +275,26 @@ def test_no_rank_holds_the_whole_lattice_or_table():
     assert len(domain.bodies.rows) - 100 < 1.2 * share * total
     assert len(domain.lattice.sites) < share * 384 * 11 * 11
     assert len(domain.peers) <= 2
+
+
+@pytest.mark.parametrize(
+    ("shape", "periodic"),
+    [pytest.param([96, 20], [True, False], marks=many), ([18, 52, 14], [False, False, True])],
+    ids=["2d", "3d along y"],
+)
+def test_motile_cells_give_the_bits_of_one_rank_across_a_checkpoint(shape, periodic, tmp_path):
+    model, folder = motile(shape, periodic), world().broadcast(tmp_path)
+    model["potts"] |= {"rounds": 3}
+    model["cells"][0] |= {"max": [shape[0], min(shape[1], 44) - 4, 8][: len(shape)]}
+    model["types"]["b"] |= {"division_rate": 0.01, "death_rate": 0.01}
+    simulate(model).run(folder, steps=13)
+    resumed = distcpm.Simulation.resume(folder)
+    resumed.advance(17)
+    frame, links = resumed.frame(), resumed.links()
+    if world().rank == 0:
+        one = simulate(model, 30, _world=World())
+        assert_same_frames(frame, one.frame())
+        assert_closed(frame)
+        np.testing.assert_equal(links, one.links())
+        assert len(links["first"]) > 10
+    world().barrier()

@@ -1,6 +1,7 @@
 """Each case passes data made from its true solution, and misses data with a fault that it exists to find."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from distcpm.validation.cases import (
     clusters,
     consuming_sphere,
     couette,
+    crawling,
     cylinder,
     diffusivity,
     held_sphere,
@@ -43,6 +45,8 @@ from distcpm.validation.runs.particles import Particles, site_centres
 from distcpm.validation.runs.tracks import Tracks
 from distcpm.validation.runs.tube import TubeRun
 
+ACT = Path(__file__).parents[3] / "shared/act/CPM2D-speedpersistence-all.txt"
+
 
 def misses(case, results):
     return [check.label for check in case.judge(results).checks if check.missed]
@@ -59,6 +63,17 @@ def test_the_cases_of_ratios(case, within, beyond):
 @pytest.mark.parametrize("case", [open_channel, junction])
 def test_the_cases_of_devices(case):
     assert misses(case, {"near": {"Flow": 1.02}, "far": {"Flow": 0.96}}) == ["Flow, far"]
+
+
+def test_crawling():
+    assert misses(crawling, {(30, 50): 0.037, (30, 100): 0.075}) == ["Speed, max_act 30, lambda_act 100"]
+
+
+@pytest.mark.skipif(not ACT.exists(), reason="the published speeds are kept outside the repository")
+def test_the_speeds_of_crawling_are_the_published_ones():
+    strengths, memories, speeds = np.loadtxt(ACT, skiprows=1, usecols=(0, 1, 3)).T
+    for (memory, strength), speed in crawling.SPEEDS.items():
+        assert speed == pytest.approx(speeds[(memories == memory) & (strengths == strength)].mean(), abs=6e-5)
 
 
 def test_held_sphere():
