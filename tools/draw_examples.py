@@ -39,7 +39,7 @@ PICTURES = {
         (10, 7),
         [(plots.plot_cells, 0.3), (plots.plot_cells, 1), (plots.plot_flow, 1), (plots.plot_concentration, 1)],
     ),
-    "crawling_cell": ((2, 2), (11, 4.2), [(plots.plot_cells, part) for part in (0, 0.15, 0.3, 0.45)]),
+    "crawling_cell": ((2, 2), (11, 4.2), [(plots.plot_cells, part) for part in (0.05, 0.25, 0.45, 0.65)]),
     "vascular_network": (
         (1, 3),
         (12, 3.6),

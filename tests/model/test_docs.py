@@ -12,6 +12,7 @@ from distcpm.model import Bond, CellType, Chemical, Fluid, Lattice, Model, Openi
 from distcpm.model.schema.cell_types import Variable
 from distcpm.model.schema.euler import Euler
 from distcpm.model.schema.expressions import FUNCTIONS
+from distcpm.model.schema.image_keys import ImageFile, SplitKeys
 from distcpm.model.schema.regions import CellFile, CellGrid, CellKeys, SourceKeys, WallKeys
 from distcpm.model.schema.shapes import Box, Cylinder, Mask, Point, Shape, Sphere, Tube
 
@@ -51,6 +52,7 @@ def default_of(field):
 
 def rows_of(heading):
     shared = {"shape"} if heading == "Shapes" else {"shape", *Shape.model_fields}
+    shared |= {*ImageFile.model_fields, *SplitKeys.model_fields} - {"file"}  # they have a page of their own
     return list(
         dict.fromkeys(
             f"| `{key}` | {default_of(field)} | {field.description} |"
