@@ -1,6 +1,7 @@
 """A running model."""
 
 import logging
+import math
 import secrets
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +26,7 @@ from distcpm.output.flow import Flow
 from distcpm.output.frame import Frame
 from distcpm.output.reader import Run
 from distcpm.output.records import SavedState, Snapshot
+from distcpm.parallel.threads import choose_threads
 from distcpm.parallel.world import World, world
 from distcpm.resolve import advice, advice_on_flow, require_feasible, resolve, typical_radii, with_grid
 
@@ -39,14 +41,22 @@ class Simulation:
 
     Args:
         model: A Model, or anything that `load_model` takes. The simulation starts at step 0.
+        threads: For each rank. They do not change the result. Default: DISTCPM_THREADS, or else the rank's
+            share of the cores, and one for a small lattice.
     """
 
-    def __init__(self, model: Model | Mapping[str, Any] | str | Path, *, _world: World | None = None) -> None:
+    def __init__(
+        self,
+        model: Model | Mapping[str, Any] | str | Path,
+        *,
+        threads: int | None = None,
+        _world: World | None = None,
+    ) -> None:
         ranks = _world or world()
         model = load_model(model)
         if model.seed is None:
             model = model.model_copy(update={"seed": ranks.broadcast(secrets.randbits(48))})
-        self._prepare(resolve(model), ranks, None)
+        self._prepare(resolve(model), ranks, None, threads)
         layout = Layout(self.model)
         if ranks.rank == 0:
             _warn([*advice(self.model), *cell_warnings(layout)])
@@ -55,20 +65,22 @@ class Simulation:
             _warn(advice_on_flow(self.model, forecast, typical_radii(self.model)))
 
     @classmethod
-    def resume(cls, folder: str | PathLike[str]) -> Self:
+    def resume(cls, folder: str | PathLike[str], *, threads: int | None = None) -> Self:
         """The Simulation at the last checkpoint in `folder`. Attach observers again, then `run` it."""
-        return cls.restore(open_checkpoint(folder))
+        return cls.restore(open_checkpoint(folder), threads=threads)
 
     @classmethod
-    def restore(cls, checkpoint: Checkpoint, *, _world: World | None = None) -> Self:
+    def restore(
+        cls, checkpoint: Checkpoint, *, threads: int | None = None, _world: World | None = None
+    ) -> Self:
         simulation = cls.__new__(cls)
         model = with_grid(checkpoint.model, (checkpoint.scalars.get("flow") or {}).get("spacing"))
-        simulation._prepare(model, _world or world(), checkpoint.scalars.get("resistance"))
+        simulation._prepare(model, _world or world(), checkpoint.scalars.get("resistance"), threads)
         simulation.observations = saving.restore(simulation._stepper, checkpoint)
         simulation.folder = checkpoint.folder
         return simulation
 
-    def _prepare(self, model: Model, ranks: World, resistance: float | None) -> None:
+    def _prepare(self, model: Model, ranks: World, resistance: float | None, threads: int | None) -> None:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
         if ranks.rank == 0:
             announce_compilation(lambda: _log.info("Compiling for this model, once: up to half a minute."))
@@ -76,7 +88,9 @@ class Simulation:
         self.folder: Path | None = None
         self.observations: Observations = {}
         self._observers: list[tuple[Observer, int, str]] = []
-        self._stepper = Stepper(model, ranks, lattice_resistance(model) if resistance is None else resistance)
+        self.threads = choose_threads(ranks, math.prod(model.lattice.shape) // ranks.size, threads)
+        resistance = lattice_resistance(model) if resistance is None else resistance
+        self._stepper = Stepper(model, ranks, resistance, self.threads)
         busy = self._stepper.domain.layers.count
         if ranks.rank == 0 and busy < ranks.size:
             _log.warning(

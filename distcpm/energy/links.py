@@ -14,6 +14,7 @@ from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline
 from distcpm.keys.problems import Problem, undeclared
 from distcpm.keys.values import ONE_OR_MANY, Integer, Name, NonNegative, Number, Positive, Table
+from distcpm.potts.atomics import atomic_add
 from distcpm.potts.bits import word_at
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.copy import Copy, Side, centre_shift, from_anchor
@@ -115,13 +116,12 @@ class Links(NamedTuple):
     def note_copy(self, lattice: Lattice, rows: np.ndarray, copy: Copy) -> None:
         word = _new_partner(self, lattice, rows, copy)
         if word:
-            request = self.requests[self.requested[0]]
+            request = self.requests[atomic_add(self.requested, 0, 1)]
             request.progress = copy.progress
             request.ends[0], request.ends[1] = (
                 rows[copy.gainer.word & SLOT_MASK].id,
                 rows[word & SLOT_MASK].id,
             )
-            self.requested[0] += 1
 
 
 @inline

@@ -76,4 +76,3 @@ def _equilibrate(stepper: Stepper, steps: int) -> None:
     rows = domain.bodies.rows[domain.bodies.reserved :]
     rows["velocity"] = rows["laps"] = 0
     recount(domain)  # positions have lost their laps
-    stepper.sweeper.sweep.accepted[0] = 0

@@ -56,10 +56,10 @@ def feature_columns(model: Model) -> list[Column]:
 class Stepper:
     """Between steps, every copy of a body is complete, and the contact graph holds nothing needed later."""
 
-    def __init__(self, model: Model, world: World, resistance: float) -> None:
+    def __init__(self, model: Model, world: World, resistance: float, threads: int = 1) -> None:
         assert model.seed is not None
         self.seed, self.resistance, self.step = model.seed, resistance, 0
-        self.domain = domain = Domain(model, world, feature_columns(model))
+        self.domain = domain = Domain(model, world, feature_columns(model), threads)
         self.ids, self.sweeper, self.graph = Ids(domain), Sweeper(domain), ContactGraph(domain)
         self.flow = new_flow(domain, self.graph, resistance, self._add_chemotaxis)
         self.solved = self.flow if isinstance(self.flow, SolvedFlow) else None

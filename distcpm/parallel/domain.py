@@ -9,6 +9,7 @@ from distcpm.energy.term import Setup
 from distcpm.energy.terms import reach_of_terms
 from distcpm.model import Model
 from distcpm.parallel.link import new_link
+from distcpm.parallel.tiles import Tiling
 from distcpm.parallel.world import World
 from distcpm.potts.bodies import Bodies
 from distcpm.potts.columns import BODY, Column
@@ -32,9 +33,9 @@ def sliding_velocities(model: Model) -> np.ndarray:
 class Domain:
     """A rank holds every body whose span meets its slab or halo, and owns those whose anchor it has."""
 
-    def __init__(self, model: Model, world: World, columns: Sequence[Column]) -> None:
+    def __init__(self, model: Model, world: World, columns: Sequence[Column], threads: int = 1) -> None:
         """`columns` are those of the model's features. The energy terms add their own."""
-        self.model, self.world = model, world
+        self.model, self.world, self.threads = model, world, threads
         self.axes, self.kinds = model.axes, Kinds(model.types)
         self.layers = plan_layers(self.axes, model.potts, reach_of_terms(model))
         self.slabs = self.layers.slabs(world.size)
@@ -66,6 +67,14 @@ class Domain:
         # The first kind that the flow goes round. A steady one carries no cell.
         self.first_solid = self.kinds.first_frozen if model.particles else FIRST_CELL
         self.any_frozen = self.kinds.first_frozen < self.kinds.wall
+        self._tilings: dict[tuple[int, int], Tiling] = {}
+        self.tile()
+
+    def tile(self, length: int = 0, width: int = 0) -> None:
+        """Say how large the bodies are at most, or with no sizes that this is unknown."""
+        if (length, width) not in self._tilings:
+            self._tilings[length, width] = Tiling(self.lattice, self.threads, length, width)
+        self.tiling = self._tilings[length, width]
 
     @property
     def priced_rows(self) -> np.ndarray:

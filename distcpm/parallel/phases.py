@@ -5,47 +5,95 @@ import numpy as np
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.link import Link, begin_swap, finish_swap, swap_is_done
+from distcpm.parallel.threads import in_threads
+from distcpm.parallel.tiles import longest_span, widest_body
+from distcpm.potts.atomics import acquire, release
 from distcpm.potts.bits import prefetch
-from distcpm.potts.changes import CHANGE, Outbox, apply_all, apply_change
+from distcpm.potts.board import CLOSED, NONE, NOTE, Board, await_tasks, finish, idle, new_board, offer, take
+from distcpm.potts.changes import CHANGE, Outbox, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, wrapped
 from distcpm.potts.memory import spare_room
 from distcpm.potts.rules import Rules
-from distcpm.potts.spans import Planes
-from distcpm.potts.sweep import Sweep, most_changes, new_sweep, sweep_layers
+from distcpm.potts.schedule import BORDERS, ENDING, INTERIOR, Room, Schedule, layers_at_once, plan_tasks
+from distcpm.potts.sweep import Sweep, carry_out, colour_of, most_changes, new_sweeps
 from distcpm.potts.terms import Terms, set_site
 
 _AHEAD = 16  # records, for prefetching
+_PLANS_KEPT = 8  # the longest span flickers between a few values
 
 
 class Sweeper:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self.sweep = new_sweep(domain.lattice, domain.layers)
+        self.sweeps = new_sweeps(domain.lattice, domain.layers, domain.threads)
+        self._plans: dict[Room, tuple[Schedule, Board]] = {}
         self._make_room()
 
+    @property
+    def accepted(self) -> int:
+        """The copies that this rank has made."""
+        return sum(int(sweep.accepted[0]) for sweep in self.sweeps)
+
     def run(self, rules: Rules, stream: int) -> None:
-        domain, bodies = self._domain, self._domain.bodies
-        if not self.sweep.attempts_per_site:
+        domain = self._domain
+        if not domain.layers.attempts_per_site:
             return
         if self._peers != domain.peers:
             self._make_room()
-        mail = domain.link, self._outbox, self._inbox, domain.interior
-        run_phases(
-            domain.lattice,
-            domain.priced_rows,
-            bodies.index,
-            rules,
-            domain.energy.terms,
-            self.sweep,
-            *mail,
-            stream,
-        )
+        (schedule, board), bodies = self._plan(), domain.bodies
+        state = domain.lattice, domain.priced_rows, bodies.index, rules, domain.energy.terms
+        mail = domain.link, self._outbox, self._inbox
+        board.counters[CLOSED] = 0
+        try:
+            in_threads(
+                domain.threads,
+                lambda number: run_phases(
+                    *state, self.sweeps[number], schedule, board, number == 0, *mail, stream
+                ),
+            )
+        finally:
+            board.counters[CLOSED] = 1  # or an interrupt would leave the other threads waiting
+
+    def _plan(self) -> tuple[Schedule, Board]:
+        """Also tells the domain how threads may share out its other passes in this MCS."""
+        domain, lattice, layers = self._domain, self._domain.lattice, self._domain.layers
+        room, bounds = Room(0, lattice.period[0], domain.interior, domain.threads, 1), self.sweeps[0].bounds
+        if domain.threads > 1:
+            rows, width = domain.bodies.rows, 0
+            room = room._replace(length=longest_span(rows, domain.kinds.first_frozen))
+            if (
+                max(layers.strips) > 2
+                and layers_at_once(bounds, room) < domain.threads
+                and not domain.model.links
+            ):
+                # Along b and c nothing limits how a body grows in an MCS, so the margin is a wide one.
+                width = widest_body(lattice, rows, domain.bodies.reserved, domain.threads)
+                width += 2 * (layers.span_margin + 1) * min(domain.model.potts.copy_order, 2)
+                sizes = zip(lattice.size[1:], layers.strips, strict=True)
+                if all(count <= 2 or size // count >= width for size, count in sizes):
+                    room = room._replace(
+                        colours_of_strips=min(layers.strips[0], 2) * min(layers.strips[1], 2)
+                    )
+            domain.tile(longest_span(rows, domain.kinds.count) if domain.any_frozen else room.length, width)
+        if room not in self._plans:
+            schedule = plan_tasks(bounds, layers.strips[0] * layers.strips[1], room)
+            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {
+                room: (schedule, new_board(len(schedule.tasks)))
+            }
+        return self._plans[room]
 
     def _make_room(self) -> None:
-        domain, self._peers = self._domain, self._domain.peers
-        room = most_changes(domain.lattice, domain.layers, int(np.diff(domain.slabs).max()))
+        domain, layers, self._peers = self._domain, self._domain.layers, self._domain.peers
+        most_layers = int(np.diff(np.searchsorted(layers.bounds, domain.slabs)).max())
+        room = (
+            most_changes(domain.lattice, layers)
+            * layers.strips[0]
+            * layers.strips[1]
+            * (most_layers + 1)
+            // 2
+        )
         outgoing, self._inbox = spare_room(2 * len(domain.peers) * room, CHANGE).reshape(2, -1, room)
         planes = np.array([domain.held_planes(peer) for peer in domain.peers], np.int64).reshape(-1, 2)
         self._outbox = Outbox(planes, outgoing, np.zeros(len(planes), np.int64))
@@ -59,32 +107,70 @@ def run_phases(
     rules: Rules,
     terms: Terms,
     sweep: Sweep,
+    schedule: Schedule,
+    board: Board,
+    leads: bool,
     link: Link,
     outbox: Outbox,
     inbox: np.ndarray,
-    interior: Planes,
     stream: int,
 ) -> None:
     """Only the borders need the peers' changes, so the interior is swept while those are on their way.
 
     A rank that is ahead sweeps the interior first. One that lags begins with the borders, which others await.
+    One thread `leads`: it offers the tasks, and talks to the peers. The others only take tasks.
     """
     phases = 2 * sweep.rounds
     for phase in range(phases + 1):
-        logged, ahead = 0, phase > 0 and not swap_is_done(link, inbox)
-        for at_borders in (not ahead, ahead):
-            if at_borders and phase > 0:
+        ahead, parts = (
+            phase > 0 and not swap_is_done(link, inbox),
+            schedule.parts[colour_of(sweep, stream, phase)],
+        )
+        for part in (INTERIOR if ahead else BORDERS, BORDERS if ahead else INTERIOR, ENDING):
+            if part == BORDERS and phase > 0:
                 finish_swap(link, inbox)
                 for peer in range(len(inbox)):
                     _receive_changes(lattice, rows, terms, index, inbox[peer], link.arrived[peer])
                     outbox.counts[peer] = 0
-            if phase < phases:
-                logged = sweep_layers(
-                    lattice, rows, rules, terms, sweep, outbox, interior, stream, phase, at_borders, logged
-                )
-                if at_borders:
-                    begin_swap(link, outbox.changes, outbox.counts, inbox)
-        apply_all(lattice, rows, terms, sweep.log, 0, logged, 1)
+            if phase == phases:
+                continue
+            if leads:
+                offer(board, parts[part], parts[part + 1], phase)
+            _take_tasks(lattice, rows, rules, terms, sweep, outbox, schedule.tasks, board, leads, stream)
+            if not leads:
+                return
+            await_tasks(board, parts[part + 1])
+            if part == BORDERS:
+                begin_swap(link, outbox.changes, outbox.counts, inbox)
+    release(board.counters, CLOSED, 1)
+
+
+@inline
+def _take_tasks(
+    lattice: Lattice,
+    rows: np.ndarray,
+    rules: Rules,
+    terms: Terms,
+    sweep: Sweep,
+    outbox: Outbox,
+    tasks: np.ndarray,
+    board: Board,
+    leads: bool,
+    stream: int,
+) -> None:
+    """The leader until none is left on offer, and the others until the MCS ends."""
+    looks = 0
+    while True:
+        number = take(board)
+        if number != NONE:
+            await_tasks(board, tasks[number].after)
+            carry_out(lattice, rows, rules, terms, sweep, outbox, tasks[number], stream, board.counters[NOTE])
+            finish(board, number)
+            looks = 0
+        elif leads or acquire(board.counters, CLOSED):
+            return
+        else:
+            looks = idle(looks)
 
 
 @inline

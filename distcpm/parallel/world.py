@@ -95,8 +95,7 @@ class World:
 
     def cores_on_this_node(self) -> int:
         """Those that any of its ranks may use. A job is often confined to a few."""
-        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-        return len(own.union(*self._gather_on_this_node(own)))
+        return len(set().union(*self._gather_on_this_node(own_cores())))
 
     def _gather_on_this_node(self, value: T) -> list[T]:
         if not self.comm:
@@ -159,6 +158,10 @@ class World:
         if size > _LONG_TRANSFER:
             request.Wait()  # it moves a piece at each look, so naps would stretch it to minutes
         self.wait_until(request.Test)
+
+
+def own_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
 def _as_bytes(data: np.ndarray) -> np.ndarray:

@@ -39,10 +39,10 @@ def apply_change(lattice: Lattice, terms: Terms, body: Body, change: Any, sign: 
 
 
 @inline
-def keep_exposed(rows: np.ndarray, log: np.ndarray, first: int, last: int, unseen: Planes) -> int:
-    """Drop the changes to bodies that lie within the unseen planes. Returns the new end of the log."""
-    kept = first
-    for i in range(first, last):
+def keep_exposed(rows: np.ndarray, log: np.ndarray, length: int, unseen: Planes) -> int:
+    """Drop the changes to bodies that lie within the unseen planes. Returns the log's new length."""
+    kept = 0
+    for i in range(length):
         log[kept] = log[i]
         kept += not lies_within(rows[log[i].body & SLOT_MASK], unseen)
     return kept
@@ -50,17 +50,17 @@ def keep_exposed(rows: np.ndarray, log: np.ndarray, first: int, last: int, unsee
 
 @inline
 def apply_all(
-    lattice: Lattice, rows: np.ndarray, terms: Terms, log: np.ndarray, first: int, last: int, sign: int
+    lattice: Lattice, rows: np.ndarray, terms: Terms, log: np.ndarray, length: int, sign: int
 ) -> None:
-    for i in range(first, last):
+    for i in range(length):
         apply_change(lattice, terms, rows[log[i].body & SLOT_MASK], log[i], sign)
 
 
 @inline
-def post(rows: np.ndarray, log: np.ndarray, first: int, last: int, period: int, outbox: Outbox) -> None:
+def post(rows: np.ndarray, log: np.ndarray, length: int, period: int, outbox: Outbox) -> None:
     for peer in range(len(outbox.counts)):
         count, held = outbox.counts[peer], (outbox.planes[peer, 0], outbox.planes[peer, 1])
-        for i in range(first, last):
+        for i in range(length):
             body = rows[log[i].body & SLOT_MASK]
             outbox.changes[peer, count] = log[i]
             outbox.changes[peer, count].body = body.id

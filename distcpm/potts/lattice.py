@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distcpm.jit import inline, kernel
+from distcpm.potts.atomics import atomic_add
 from distcpm.potts.axes import Axes
 from distcpm.potts.bits import word_at
 from distcpm.potts.kinds import SLOT_MASK
@@ -156,7 +157,8 @@ def write_site(lattice: Lattice, a: int, b: int, c: int, word: int) -> None:
     while plane < planes_end:
         replaced = word_at(lattice.sites, index_of(lattice, plane, b, c))
         if word == 0 or replaced == 0:
-            lattice.mobile[plane - lattice.start + halo[0], b] += (word != 0) - (replaced != 0)
+            row = (plane - lattice.start + halo[0]) * size[1] + b  # strips along c may share it
+            atomic_add(lattice.mobile, row, (word != 0) - (replaced != 0))
         _write_in_plane(lattice, lattice.sites, plane, b, c, word)
         plane += plane_step
 

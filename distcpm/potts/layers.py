@@ -14,7 +14,7 @@ _USUAL_THINNEST = 6
 # A body whose front and back move in different phases lags. Thickness x rounds sets by how much,
 # but layers thinner than a particle need more rounds than that.
 _THICKNESS_TIMES_ROUNDS, _THIN = 48, 4.5
-_STRIP_SITES = 100_000
+_STRIP_SITES = 40_000
 _SPAN_MARGIN = 3
 _NO_MARGIN = 8192
 
@@ -47,9 +47,9 @@ def _strips(axes: Axes, thickness: float, rounds: int) -> tuple[int, int]:
     """Narrow ones would make bodies lag, as thin layers do. Rows stay whole if they fit the cache."""
     _, rows, columns = axes.size
     narrowest = max(24, 4 * _THICKNESS_TIMES_ROUNDS // rounds)
-    along_b = max(1, rows // narrowest)
-    along_c = min(math.ceil(thickness * rows / along_b * columns / _STRIP_SITES), columns // narrowest)
-    return along_b, max(1, along_c)
+    along_b = max(1, rows // narrowest // 2 * 2)  # even, as they have two colours
+    needed = math.ceil(thickness * rows / along_b * columns / _STRIP_SITES)
+    return along_b, max(1, min(needed + needed % 2 * (needed > 1), columns // narrowest // 2 * 2))
 
 
 def plan_layers(axes: Axes, potts: Potts, reach: int = 0) -> Layers:

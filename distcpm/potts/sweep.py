@@ -1,6 +1,6 @@
 """The copy attempts of an MCS, phase by phase, layer by layer, strip by strip."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from distcpm.potts.layers import Layers
 from distcpm.potts.memory import spare_room
 from distcpm.potts.metropolis import attempt_copy
 from distcpm.potts.rules import Rules
+from distcpm.potts.schedule import POST, REDO, SWEEP, TRIM, UNDO
 from distcpm.potts.spans import Planes
 from distcpm.potts.streams import draw, scramble, uniform
 from distcpm.potts.terms import Terms
@@ -30,6 +31,8 @@ _ODD = 0x2545F4914F6CDD1D
 
 
 class Sweep(NamedTuple):
+    """Each thread has its own batch and counter. The rest is shared."""
+
     bounds: np.ndarray  # of this rank's layers
     first_layer: int
     thinnest: int  # of all layers
@@ -38,23 +41,24 @@ class Sweep(NamedTuple):
     strips: tuple[int, int]
     sequential: bool  # plain random order: no batches, no skipping
     batch: Batch
-    log: np.ndarray
     accepted: np.ndarray  # one counter
+    # By pair of layers, and by the strip's turn:
+    rows: np.ndarray  # the first and the last that are swept in this phase
+    logs: np.ndarray
+    logged: np.ndarray
 
 
-def most_changes(lattice: Lattice, layers: Layers, planes: int) -> int:
-    """The room for the changes of one phase, in a slab of so many planes."""
-    attempts = (
-        planes
-        * lattice.size[1]
-        * (lattice.size[2] * layers.attempts_per_site / layers.rounds + layers.strips[1])
-    )
-    return 2 if layers.sequential else 2 * int(attempts) + 2
+def most_changes(lattice: Lattice, layers: Layers) -> int:
+    """The room for the changes of one strip in one phase."""
+    rows, columns = (-(-size // count) for size, count in zip(lattice.size[1:], layers.strips, strict=True))
+    attempts = int(np.diff(layers.bounds).max()) * rows * columns * layers.attempts_per_site / layers.rounds
+    return 2 if layers.sequential else 2 * int(attempts) + 4
 
 
-def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
+def new_sweeps(lattice: Lattice, layers: Layers, threads: int) -> list[Sweep]:
     bounds = layers.bounds[(layers.bounds >= lattice.start) & (layers.bounds <= lattice.stop)]
-    return Sweep(
+    pieces, room = (len(bounds) // 2, layers.strips[0] * layers.strips[1]), most_changes(lattice, layers)
+    sweep = Sweep(
         bounds=bounds,
         first_layer=int(np.searchsorted(layers.bounds, lattice.start)),
         thinnest=int(np.diff(layers.bounds).min()),
@@ -63,9 +67,15 @@ def new_sweep(lattice: Lattice, layers: Layers) -> Sweep:
         strips=layers.strips,
         sequential=layers.sequential,
         batch=new_batch(),
-        log=spare_room(most_changes(lattice, layers, lattice.stop - lattice.start), CHANGE),
         accepted=np.zeros(1, np.int64),
+        rows=np.zeros((*pieces, 2), np.int64),
+        logs=spare_room(pieces[0] * pieces[1] * room, CHANGE).reshape(*pieces, room),
+        logged=np.zeros(pieces, np.int64),
     )
+    return [
+        sweep,
+        *(sweep._replace(batch=new_batch(), accepted=np.zeros(1, np.int64)) for _ in range(1, threads)),
+    ]
 
 
 @inline
@@ -91,9 +101,10 @@ def _sweep_box(
     box: Box,
     stream: int,
     turn: int,
-    logged: int,
+    log: np.ndarray,
 ) -> int:
-    volume = box.extent[0] * box.extent[1] * box.extent[2]
+    """Returns the length of the log."""
+    logged, volume = 0, box.extent[0] * box.extent[1] * box.extent[2]
     attempts = int(volume * sweep.attempts_per_site / sweep.rounds + uniform(stream))
     batch, size, accepted = sweep.batch, 1 if sweep.sequential else batch_size(volume), 0
     prefetch_box(lattice, box)
@@ -110,9 +121,7 @@ def _sweep_box(
             if rules.propose_unlike:
                 source = _unlike_neighbour(lattice, rules, site, scramble(bits))
             place = (packed >> 32 & 0xFFFF, packed >> 16 & 0xFFFF, packed & 0xFFFF)
-            now = attempt_copy(
-                lattice, rows, rules, terms, site, source, place, bits, progress, sweep.log, logged
-            )
+            now = attempt_copy(lattice, rows, rules, terms, site, source, place, bits, progress, log, logged)
             if now != logged:
                 accepted += 1
                 logged = 0 if sweep.sequential else now
@@ -138,16 +147,25 @@ def _share(length: int, number: int, parts: int) -> tuple[int, int]:
 
 
 @inline
-def _strip(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int) -> Box:
-    """A part of a layer that fits the cache, less the empty rows at its ends."""
-    first, last = _share(lattice.size[1], strip // sweep.strips[1], sweep.strips[0])
-    left, right = _share(lattice.size[2], strip % sweep.strips[1], sweep.strips[1])
+def _strip_in_turn(sweep: Sweep, turn: int, stream: int) -> tuple[int, int]:
+    """Its place along b and along c. Strips go by colours, like layers, and those come in random order."""
+    along_b, along_c = min(sweep.strips[0], 2), min(sweep.strips[1], 2)
+    colour, number = divmod(turn, sweep.strips[0] * sweep.strips[1] // (along_b * along_c))
+    colour ^= stream & (along_b * along_c - 1)
+    b, c = divmod(number, sweep.strips[1] // along_c)
+    return b * along_b + colour // along_c, c * along_c + colour % along_c
+
+
+@inline
+def _rows_to_sweep(lattice: Lattice, sweep: Sweep, start: int, stop: int, strip: int) -> tuple[int, int]:
+    """A strip's rows, less the empty ones at its ends."""
+    first, last = _share(lattice.size[1], strip, sweep.strips[0])
     if not sweep.sequential:
         while first < last and _row_is_empty(lattice, start, stop, first):
             first += 1
         while first < last and _row_is_empty(lattice, start, stop, last - 1):
             last -= 1
-    return Box((start, first, left), (stop - start, last - first, right - left))
+    return first, last
 
 
 @inline
@@ -160,38 +178,43 @@ def _unseen_planes(lattice: Lattice, sweep: Sweep, start: int, stop: int, shared
 
 
 @inline
-def sweep_layers(
+def colour_of(sweep: Sweep, stream: int, phase: int) -> int:
+    """Whether the phase is that of this rank's even layers, or of its odd ones."""
+    return (draw(stream, -1 - (phase >> 1)) + phase + sweep.first_layer) & 1
+
+
+@inline
+def carry_out(
     lattice: Lattice,
     rows: np.ndarray,
     rules: Rules,
     terms: Terms,
     sweep: Sweep,
     outbox: Outbox,
-    interior: Planes,
+    task: Any,
     stream: int,
     phase: int,
-    at_borders: bool,
-    logged: int,
-) -> int:
-    """A phase's layers within the `interior`, where no peer knows any body, or else those at the borders.
-
-    Returns the length of the log of changes that were taken back.
-    """
-    turn, strips = phase >> 1, sweep.strips[0] * sweep.strips[1]
-    order = draw(stream, -1 - turn)
-    for layer in range((order + phase + sweep.first_layer) & 1, len(sweep.bounds) - 1, 2):
-        start, stop = sweep.bounds[layer], sweep.bounds[layer + 1]
-        if at_borders == (interior[0] <= start and stop <= interior[1]):
-            continue
-        layer_stream, before = draw(draw(stream, phase), sweep.first_layer + layer), logged
-        unseen = _unseen_planes(lattice, sweep, start, stop, at_borders)
-        for i in range(strips):
-            box = _strip(lattice, sweep, start, stop, i if layer_stream & 1 else strips - 1 - i)
-            end = _sweep_box(lattice, rows, rules, terms, sweep, box, draw(layer_stream, i), turn, logged)
+) -> None:
+    """One task of the schedule."""
+    start, stop, pair = sweep.bounds[task.layer], sweep.bounds[task.layer + 1], task.layer >> 1
+    stream = draw(draw(stream, phase), sweep.first_layer + task.layer)
+    logs, logged, trimmed = sweep.logs[pair], sweep.logged[pair], sweep.rows[pair]
+    for i in range(task.first, task.last if task.actions & TRIM else 0):
+        trimmed[i, 0], trimmed[i, 1] = _rows_to_sweep(
+            lattice, sweep, start, stop, _strip_in_turn(sweep, i, stream)[0]
+        )
+    for i in range(task.first, task.last):
+        if task.actions & SWEEP:
+            left, right = _share(lattice.size[2], _strip_in_turn(sweep, i, stream)[1], sweep.strips[1])
+            box = Box(
+                (start, trimmed[i, 0], left), (stop - start, trimmed[i, 1] - trimmed[i, 0], right - left)
+            )
+            count = _sweep_box(lattice, rows, rules, terms, sweep, box, draw(stream, i), phase >> 1, logs[i])
             # Strip by strip, while the bodies' rows are still in the cache.
-            end = keep_exposed(rows, sweep.log, logged, end, unseen)
-            if at_borders:
-                post(rows, sweep.log, logged, end, lattice.period[0], outbox)
-            logged = end
-        apply_all(lattice, rows, terms, sweep.log, before, logged, -1)
-    return logged
+            logged[i] = keep_exposed(
+                rows, logs[i], count, _unseen_planes(lattice, sweep, start, stop, task.at_border)
+            )
+        if task.actions & POST:
+            post(rows, logs[i], logged[i], lattice.period[0], outbox)
+    for i in range(task.first, task.last if task.actions & (UNDO | REDO) else 0):
+        apply_all(lattice, rows, terms, logs[i], logged[i], 1 if task.actions & REDO else -1)

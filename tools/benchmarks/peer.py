@@ -15,7 +15,7 @@ def glazier_nanoseconds(model: Model, settle: int, steps: int) -> float:
     contact = model["contact"]
     blueprint = {
         "name": "benchmark",
-        **dict(zip(("width", "height", "depth"), shape, strict=True)),
+        **dict(zip(("width", "height", "depth"), shape, strict=False)),
         "types": [{"name": name, **cell} for name, cell in model["types"].items()],
         "contact": [contact.get(a, {}).get(b) or contact.get(b, {}).get(a, 0) for a in names for b in names],
         "temperature": model["temperature"],
@@ -25,7 +25,7 @@ def glazier_nanoseconds(model: Model, settle: int, steps: int) -> float:
         "dump_every": 0,
         "initial": {
             "side": edge,
-            **{count: n // edge for count, n in zip(("nx", "ny", "nz"), shape, strict=True)},
+            **{count: n // edge for count, n in zip(("nx", "ny", "nz"), shape, strict=False)},
             "fractions": dict.fromkeys(model["types"], 1 / len(model["types"])),
         },
         "units": {"micron_per_site": 1, "minute_per_step": 1},

@@ -78,8 +78,8 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
     start_up = time.time() - launched
     simulation.advance(settle)
 
-    world, sweep, parts = simulation.world, simulation._stepper.sweeper.sweep, Counter[str]()
-    world.traffic[:] = sweep.accepted[0] = 0
+    world, sweeper, parts = simulation.world, simulation._stepper.sweeper, Counter[str]()
+    world.traffic[:], earlier = 0, sweeper.accepted
     _time_parts(parts)
     times = []
     for _ in range(steps):
@@ -97,7 +97,7 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
         "seconds": statistics.mean(times),
         "nanoseconds": statistics.mean(times) / sites * 1e9,
         "shares": {part: spent / sum(times) for part, spent in parts.items()},
-        "accepted": int(world.sum(sweep.accepted)[0]) / steps / sites,
+        "accepted": int(world.sum(sweeper.accepted - earlier)[0]) / steps / sites,
         "memory": world.max(_memory("VmHWM") - interpreter)[0],
         **dict(zip(("messages", "bytes", "reductions"), (world.max(counts) / steps).tolist(), strict=True)),
     }

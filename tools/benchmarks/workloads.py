@@ -8,7 +8,7 @@ _EIGHTEEN_NEIGHBOURS = {"copy_order": 2, "contact_order": 2, "surface_order": 2,
 
 
 def _periodic(*shape: int) -> Model:
-    return {"seed": 1, "lattice": {"shape": shape, "periodic": [True] * 3}}
+    return {"seed": 1, "lattice": {"shape": shape, "periodic": [True] * len(shape)}}
 
 
 def foam() -> Model:
@@ -29,6 +29,28 @@ def tissue() -> Model:
         "types": {"a": cell, "b": cell},
         "contact": {"a": {"a": 2, "b": 4}, "b": {"b": 3}},
         "cells": [{"shape": "grid", "edge": 8, "types": ["a", "b"]}],
+    }
+
+
+def sorting(side: int) -> Model:
+    """In 2D, as most published models are."""
+    cell = {"target_volume": 25, "lambda_volume": 2}
+    return _periodic(side, side) | {
+        "temperature": 10,
+        "potts": _EIGHTEEN_NEIGHBOURS,
+        "types": {"a": cell, "b": cell},
+        "contact": {"a": {"a": 2, "b": 11}, "b": {"b": 14}},
+        "cells": [{"shape": "grid", "edge": 5, "types": ["a", "b"]}],
+    }
+
+
+def turnover(side: int, **rates: float) -> Model:
+    """Cells of 216 sites, with a `death_rate` or a `division_rate` or neither."""
+    return _periodic(side, side, side) | {
+        "temperature": 10,
+        "types": {"a": rates},
+        "contact": {"a": {"a": 1, "medium": 1}},
+        "cells": [{"shape": "grid", "edge": 6, "type": "a"}],
     }
 
 

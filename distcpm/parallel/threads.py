@@ -1,0 +1,61 @@
+"""The threads of one rank. Kernels let go of Python's lock, so they run side by side."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from distcpm.errors import InputError
+from distcpm.parallel.world import World, own_cores
+
+T = TypeVar("T")
+VARIABLE = "DISTCPM_THREADS"
+MOST_THREADS = 1024
+_SITES_PER_THREAD = 200_000  # with fewer, starting a thread costs much of what it saves
+
+
+def choose_threads(world: World, sites: int, asked: Any = None) -> int:
+    """For a rank with so many sites: as asked, or else its share of the cores. Collective."""
+    ranks_here, cores = world.on_this_node()[1], world.cores_on_this_node()
+    asked, name = (
+        (os.environ.get(VARIABLE, "").strip() or None, VARIABLE) if asked is None else (asked, "threads")
+    )
+    if asked is None:
+        return max(1, min(min(cores, _quota()) // ranks_here, len(own_cores()), sites // _SITES_PER_THREAD))
+    if not (str(asked).isdecimal() and 1 <= int(asked) <= MOST_THREADS):
+        raise InputError(f"{name} must be a whole number from 1 to {MOST_THREADS}, not {asked!r}.")
+    return int(asked)
+
+
+def _quota() -> int:
+    """A container may see every core of its host, and be allowed the time of a few."""
+    with suppress(OSError, ValueError):
+        allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(allowed) / int(period))
+    return MOST_THREADS
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MOST_THREADS, "distcpm")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
+
+
+def in_threads(count: int, work: Callable[[int], T]) -> list[T]:
+    """Call `work` with each number below the count, at once. The caller's own thread takes 0."""
+    if count == 1:
+        return [work(0)]
+    others = [_pool().submit(work, number) for number in range(1, count)]
+    return [work(0), *(other.result() for other in others)]
+
+
+def in_shares(count: int, length: int, work: Callable[[int, int], T]) -> list[T]:
+    """Call `work` with the first and the last index of each thread's even share of so many."""
+    return in_threads(count, lambda number: work(number * length // count, (number + 1) * length // count))
