@@ -10,6 +10,7 @@ from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.fluid.forecast import forecast
 from distcpm.keys.problems import suggestion
 from distcpm.model import Layout, Model, cell_warnings, to_toml
+from distcpm.model.units.display import describe_units
 from distcpm.parallel.world import world
 from distcpm.resolve import (
     advice,
@@ -20,6 +21,7 @@ from distcpm.resolve import (
     resolve,
     typical_radii,
 )
+from distcpm.resolve.numbers import describe_numbers, inertia_warnings
 
 
 def check(arguments: Namespace) -> None:
@@ -36,6 +38,8 @@ def check(arguments: Namespace) -> None:
         layout = Layout(model)
         notes = [*advice(model), *cell_warnings(layout)]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
+        for line in describe_units(model.scale) if model.scale else ():
+            say(f"# {line}")
         if is_solved and not flow:
             notes.append(
                 "The channels are too thin to forecast in so large a lattice. The run checks them as it "
@@ -43,8 +47,8 @@ def check(arguments: Namespace) -> None:
             )
         if flow:
             radii = typical_radii(model)
-            notes += advice_on_flow(model, flow, radii)
-            for line in describe_flow(model, flow, radii):
+            notes += [*advice_on_flow(model, flow, radii), *inertia_warnings(model, flow)]
+            for line in [*describe_flow(model, flow, radii), *describe_numbers(model, flow)]:
                 say(f"# {line}")
         for note in notes:
             warnings.warn(note, ModelWarning, stacklevel=1)

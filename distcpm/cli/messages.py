@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -17,12 +18,20 @@ from distcpm.parallel.launcher import is_first_process
 DONE = 0
 FAILED = 1
 BAD_INPUT = 2
+_TYPED = str.maketrans({"µ": "u", "²": "^2", "³": "^3", "é": "e"})
 
 
 def say(text: str) -> None:
     """Print a result, once however many ranks there are."""
     if is_first_process():
-        print_line(text, sys.stdout)
+        print_line(_plain_units(text), sys.stdout)
+
+
+def _plain_units(text: str) -> str:
+    """Where the locale lacks µ, units in comments are spelt as one would type them."""
+    if (getattr(sys.stdout, "encoding", None) or "utf").lower().startswith("utf"):
+        return text
+    return re.sub(r'(?m)(?:^|  )# [^"\n]*$', lambda comment: comment[0].translate(_TYPED), text)
 
 
 def command_line(*words: object) -> str:

@@ -126,11 +126,10 @@ def add_cells(stepper: Stepper, entries: Mapping[str, Any] | Sequence[Mapping[st
         stream_for(stepper.seed, Purpose.INSERTION, stepper.ids.passed),
         {name: dict[str, Any]() for name in model.types},
     )
-    layout = Layout(
-        load_model(
-            {"seed": stream % 2**63, "lattice": model.lattice.model_dump(), "types": types, "cells": entries}
-        )
-    )
+    tables = {"seed": stream % 2**63, "lattice": model.lattice.model_dump(), "types": types, "cells": entries}
+    if model.units:
+        tables["units"] = model.units.model_dump(include={"length", "time"})
+    layout = Layout(load_model(tables))
 
     def forget(slots: np.ndarray) -> None:
         if stepper.in_particles:

@@ -23,6 +23,7 @@ from distcpm.model.readers.overrides import apply_override, set_value
 from distcpm.model.readers.toml import read_toml
 from distcpm.model.schema.model import Model
 from distcpm.model.toml_text import toml_text
+from distcpm.model.units.conversion import Conversion
 
 
 def load_model(
@@ -37,7 +38,7 @@ def load_model(
         overrides: Settings such as "fluid.viscosity=100", or a dict such as {"fluid.viscosity": 100}.
 
     Returns:
-        The frozen Model.
+        The frozen Model. Its numbers are in lattice units, however they were written.
 
     Raises:
         InputError: If anything is wrong. The message names the key.
@@ -51,6 +52,7 @@ def load_model(
     elif not isinstance(source, Mapping | Model):
         raise InputError(f"a model is a file name, an example's name or a dict, not {shown(source)}.")
     settings = [overrides] if isinstance(overrides, str) else list(overrides)
+    conversion = None
     try:
         data = plain(data)
         for setting in settings:
@@ -60,15 +62,19 @@ def load_model(
                 apply_override(data, setting)
         if settings:
             origin += " with " + ", ".join(map(shown, settings))
-        size_from_images(data, folder)
+        conversion = Conversion(data)
+        conversion.convert_lengths()
+        size_from_images(data, folder, conversion.site_um)
+        conversion.convert_the_rest()
         model = with_absolute_files(Model.model_validate(data), folder)
         layout = Layout(model)
         check_room(layout)
         check_openings(layout)
-    except ValidationError as error:
-        raise InputError(f"{origin}: {explain(error)}") from None
-    except (InputError, Problem) as error:
-        raise InputError(f"{origin}: {error}") from None
+    except (ValidationError, InputError, Problem) as error:
+        message = explain(error) if isinstance(error, ValidationError) else str(error)
+        raise InputError(
+            f"{origin}: {message}{conversion.remarks_on(message) if conversion else ''}"
+        ) from None
     return model
 
 

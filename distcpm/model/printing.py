@@ -1,14 +1,17 @@
 """A model as the text of a model file."""
 
+from functools import partial
 from typing import Any
 
 from distcpm.model.schema.model import Model
-from distcpm.model.toml_text import toml_text
+from distcpm.model.toml_text import commented_toml, toml_text
+from distcpm.model.units.display import in_lab_units
 
 
 def to_toml(model: Model) -> str:
-    """A model file that loads to the same model."""
-    return toml_text(_without_blanks(model.model_dump(mode="json", exclude_none=True)))
+    """A model file that loads to the same model. With [units], comments give each number's lab value."""
+    tables, scale = _without_blanks(model.model_dump(mode="json", exclude_none=True)), model.scale
+    return commented_toml(tables, partial(in_lab_units, scale)) if scale else toml_text(tables)
 
 
 def _without_blanks(data: dict[str, Any]) -> dict[str, Any]:

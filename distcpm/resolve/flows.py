@@ -40,6 +40,12 @@ def describe_flow(model: Model, flow: Forecast, radii: dict[str, float]) -> list
             f"Flow, without mobile cells: peak speed {flow.peak_speed:.3g} sites per MCS, "
             f"shear rate up to {flow.shear_rate:.2g} per MCS"
         )
+    if flow.peak_speed and (scale := model.scale):
+        lines.append(
+            f"In lab units: peak speed {scale.unit('speed').text(flow.peak_speed, 3)}, "
+            f"shear rate up to {scale.unit('rate').text(flow.shear_rate, 2)}, "
+            f"shear stress up to {scale.unit('pressure').text(viscosity * flow.shear_rate, 2)}"
+        )
     radii = radii if model.particles else {}
     for name, radius in radii.items():
         lines.append(
@@ -76,6 +82,9 @@ def _on_speeds(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
             f"per MCS. Above {FASTEST} particles lag and are shredded. Lower fluid.force to "
             f"{force * ADVISED_SPEED / flow.peak_speed:.2g} or less, or raise fluid.viscosity. {OR_STEADY}"
         )
+    if model.scale and flow.peak_speed > FASTEST:
+        shorter = model.scale.unit("time").text(ADVISED_SPEED / flow.peak_speed, 2)
+        yield f'To keep a flow that is given in lab units, set units.time = "{shorter}" or less.'
 
 
 def _on_steady_flow(model: Model, flow: Forecast) -> Iterator[str]:

@@ -12,6 +12,8 @@ from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.openings import Opening
 from distcpm.model.schema.regions import Cells, Wall
 from distcpm.model.schema.tables import Fluid, Output, fit_each
+from distcpm.model.units.scale import Scale
+from distcpm.model.units.table import Units
 from distcpm.potts.axes import Axes
 from distcpm.potts.settings import Potts
 
@@ -26,6 +28,7 @@ class Contents(Table):
     )
     steps: Step = Field(default=1000, description="Monte Carlo steps (MCS) to run.")
     temperature: NonNegative = Field(default=1.0, description="T in the Metropolis rule.")
+    units: Units | None = Field(default=None, description="What a site and an MCS stand for in the lab.")
     parameters: dict[Name, Number] = Field(default={}, description="Named constants for expressions.")
     lattice: Lattice = Field(description="The size of space and its edges.")
     potts: Potts = Field(default_factory=Potts, description="Neighbourhoods and the order of updates.")
@@ -45,6 +48,11 @@ class Contents(Table):
     @property
     def dim(self) -> int:
         return self.lattice.dim
+
+    @property
+    def scale(self) -> Scale | None:
+        """What its lattice units are in the lab. None without [units]."""
+        return Scale(self.units, self.dim, self.fluid is not None, self.potts) if self.units else None
 
     @property
     def particles(self) -> Fluid | None:

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from distcpm.energy.terms import keys_of
+from distcpm.keys.problems import Problem, undeclared
 from distcpm.model.schema.consistency import check_consistency
 from distcpm.model.schema.contents import Contents
 from distcpm.model.toml_text import toml_text
@@ -18,6 +19,20 @@ class Model(_TermKeys, Contents):
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         check_consistency(self)
+        return self
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        if self.units and self.units.depth and self.dim == 3:
+            raise Problem(
+                ("units", "depth"), "a 3D lattice has its own depth; remove this.", self.units.depth
+            )
+        if self.units and isinstance(self.units.concentration, dict):
+            for name in self.units.concentration:
+                if name not in self.chemicals:
+                    raise Problem(
+                        ("units", "concentration", name), undeclared("chemical", name, self.chemicals)
+                    )
         return self
 
     def __str__(self) -> str:

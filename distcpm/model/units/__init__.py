@@ -1,0 +1,1 @@
+"""Lab units: quantities in a model become lattice numbers, and results go back."""

@@ -1,0 +1,211 @@
+"""Replaces the quantities in a model's raw tables by lattice numbers, before they are validated."""
+
+import math
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from distcpm.errors import ModelWarning
+from distcpm.keys.problems import Key, Problem, dotted, shown
+from distcpm.keys.values import Table
+from distcpm.model.readers.stacks import is_image
+from distcpm.model.units.dimensions import LENGTH, NUMBER, Dimension
+from distcpm.model.units.free import free_dimension
+from distcpm.model.units.keys import Meaning, leaves, meaning_of
+from distcpm.model.units.quantities import Quantity, read, split, tidy
+from distcpm.model.units.scale import Scale
+from distcpm.model.units.table import USUAL_CONCENTRATIONS, Units
+from distcpm.potts.settings import Potts
+
+_MOST_ROUNDING = 0.01  # of a whole number, without a warning
+_HIGHEST_CHANCE = 0.1  # per MCS; only one event fits in an MCS
+_BUILT_IN_NAMES = (
+    "x y z t time step pi random image volume surface target_volume age neighbours shear_stress bonds"
+)
+
+
+class _Settings(Table):
+    """The tables that the scale depends on, so that a fault in them is reported under its whole key."""
+
+    units: Units | None = None
+    potts: Potts = Potts()
+
+
+class Conversion:
+    """Of one model, in place. Lengths come first, since an image's scale may decide the lattice's shape."""
+
+    def __init__(self, tables: dict[str, Any]) -> None:
+        self._tables = tables
+        self._done: dict[Key, tuple[str, float]] = {}
+        self._scale: Scale | None = None
+        self._names = _names_in_expressions(tables)
+        for key, holder, _ in leaves(tables):
+            holder[key[-1]] = _from_pint(holder[key[-1]])
+        if tables.get("units") is not None:
+            settings = _Settings.model_validate(
+                {key: tables[key] for key in tables.keys() & {"units", "potts"}}
+            )
+            assert settings.units
+            self._scale = Scale(settings.units, 3, tables.get("fluid") is not None, settings.potts)
+
+    @property
+    def site_um(self) -> float | None:
+        return self._scale.unit("length").factor if self._scale else None
+
+    def convert_lengths(self) -> None:
+        self._convert(only_lengths=True)
+
+    def convert_the_rest(self) -> None:
+        with suppress(TypeError, KeyError):  # The model's validation says what is wrong.
+            if self._scale and len(self._tables["lattice"]["shape"]) == 2:
+                self._scale = replace(self._scale, dim=2)
+        self._convert(only_lengths=False)
+
+    def remarks_on(self, message: str) -> str:
+        """Validation speaks of lattice numbers. This says where those that it names came from."""
+        return "".join(
+            f"\n  {dotted(key)} = {shown(text)} is {number:g} in lattice units."
+            for key, (text, number) in self._done.items()
+            if re.search(
+                re.escape(dotted(key[:-1] if isinstance(key[-1], int) else key)) + r"(?!\w)", message
+            )
+        )
+
+    def _convert(self, only_lengths: bool) -> None:
+        for key, holder, table in leaves(self._tables):
+            text = holder[key[-1]]
+            if not (isinstance(text, str) and split(text) and (meaning := meaning_of(key, table))):
+                continue
+            if (only_lengths and meaning.dimension != LENGTH) or is_image(text):
+                continue
+            if meaning.formula and self._is_expression(key, text, meaning):
+                continue
+            try:
+                number = self._number(key, text, meaning)
+            except ValueError as error:
+                raise Problem(key, str(error), text) from None
+            self._done[key] = text, number
+            # A chemical's own reaction is always text.
+            holder[key[-1]] = repr(number) if key[::2] == ("chemicals", "reaction") else number
+
+    def _is_expression(self, key: Key, text: str, meaning: Meaning) -> bool:
+        """Only "2 / h" could be either: no expression has a name straight after a number."""
+        unit = (split(text) or (0, ""))[1]
+        is_division, words = unit.startswith("/"), re.findall(r"[^\W\d]\w*", unit)
+        if self._scale and not is_division:
+            return False
+        is_named = not words or bool(self._names.intersection(words))
+        is_named = is_named or bool(
+            is_division and re.search(r"\w\s*\(|`", unit)
+        )  # a function, or a quoted name
+        if is_named and not self._scale:
+            return True
+        try:
+            powers = read(text).powers
+        except ValueError:
+            return True
+        if is_named and self._scale and "(" not in unit:
+            assert meaning.dimension
+            if powers == self._scale.size(meaning.dimension).powers and any(powers):
+                remedy = (
+                    f'For the unit, write "1{unit}" after the number; for the name, put it in parentheses.'
+                )
+                _warn(key, text, f"is read as an expression, since the model uses that name. {remedy}")
+        return is_named
+
+    def _number(self, key: Key, text: str, meaning: Meaning) -> float:
+        if not self._scale:
+            raise ValueError(
+                "must be a number, without quotes or units, unless the model has [units]. "
+                'To use units, add that table, as in length = "1 um" and time = "2 ms".'
+            )
+        try:
+            quantity = read(text)
+        except ValueError as error:
+            hint = " To use a quantity in an expression, name it in [parameters]." * meaning.formula
+            raise ValueError(f"{error}{hint}") from None
+        if meaning.dimension:
+            dimension, size = meaning.dimension, self._size(quantity, meaning.dimension, meaning.chemical)
+        else:
+            dimension, concentration = free_dimension(quantity, self._scale)
+            size = self._size(quantity, dimension, None, concentration)
+        is_flat = dimension.flat_unit and size.powers != self._scale.size(dimension).powers
+        if dimension.depth and self._scale.dim == 2 and not (is_flat or self._scale.units.depth):
+            _warn(key, text, "takes the 2D lattice to be one site deep. Give the true depth as units.depth.")
+        number = tidy(quantity.value / size.value)
+        if meaning.chance and number > 0:
+            if number > _HIGHEST_CHANCE:
+                _warn(
+                    key, text, f"is {number:.3g} per MCS, but only one event fits in each. Lower units.time."
+                )
+            return tidy(-math.expm1(-number))
+        return _rounded(key, text, number) if meaning.whole and math.isfinite(number) else number
+
+    def _size(
+        self, quantity: Quantity, dimension: Dimension, chemical: str | None, concentration: str | None = None
+    ) -> Quantity:
+        """The lattice unit that the quantity is to be counted in."""
+        assert self._scale
+        if dimension.concentration and not self._scale.units.concentration:
+            self._adopt_concentration(quantity, dimension)
+        scale = self._scale
+        concentration = concentration or scale.concentration(chemical)
+        if lack := scale.lacks(dimension._replace(concentration=0) if concentration else dimension, chemical):
+            raise ValueError(lack)
+        may_be_flat = scale.dim == 2 and bool(dimension.flat_unit)
+        for flat in {False, may_be_flat}:
+            if (size := scale.size(dimension, concentration, flat)).powers == quantity.powers:
+                return size
+        if dimension == NUMBER:
+            raise ValueError("has the wrong dimension: this is a pure number. Remove the unit.")
+        unit = dimension.unit.format(c=(split(concentration or "") or (1, ""))[1])
+        raise ValueError(
+            f"has the wrong dimension. It needs units of {dimension.name}, such as {unit}"
+            + (f", or in 2D {dimension.flat_unit}." if may_be_flat else ".")
+            + " For another kind of concentration, give each chemical its own in units.concentration."
+            * bool(dimension.concentration)
+        )
+
+    def _adopt_concentration(self, quantity: Quantity, dimension: Dimension) -> None:
+        """It is written into the model, so that the output knows it."""
+        scale = self._scale
+        assert scale
+        fitting = [
+            each for each in USUAL_CONCENTRATIONS if scale.size(dimension, each).powers == quantity.powers
+        ]
+        self._tables["units"]["concentration"] = chosen = (fitting or USUAL_CONCENTRATIONS)[0]
+        self._scale = replace(scale, units=scale.units.model_copy(update={"concentration": chosen}))
+
+
+def _rounded(key: Key, text: str, number: float) -> int:
+    whole = math.floor(number + 0.5)
+    if number and not whole:
+        raise ValueError(
+            f"is {number:.3g} in lattice units, which rounds to 0. Raise it, or make [units] finer."
+        )
+    if abs(whole - number) > _MOST_ROUNDING * abs(number):
+        _warn(key, text, f"is {number:.4g} in lattice units, and is rounded to {whole}.")
+    return whole
+
+
+def _warn(key: Key, text: str, remark: str) -> None:
+    warnings.warn(f"{dotted(key)} = {shown(text)} {remark}", ModelWarning, stacklevel=2)
+
+
+def _from_pint(value: Any) -> Any:
+    """A script's own pint quantity, as text."""
+    if not (hasattr(value, "magnitude") and hasattr(value, "units")):
+        return value
+    if getattr(value.magnitude, "ndim", 0):
+        return [_from_pint(each) for each in value]
+    return f"{value.magnitude} {value.units:D}"
+
+
+def _names_in_expressions(tables: dict[str, Any]) -> set[str]:
+    def table(holder: Any, key: str) -> dict[str, Any]:
+        return holder[key] if isinstance(holder, dict) and isinstance(holder.get(key), dict) else {}
+
+    variables = [name for cell in table(tables, "types").values() for name in table(cell, "variables")]
+    return {*_BUILT_IN_NAMES.split(), *table(tables, "parameters"), *table(tables, "chemicals"), *variables}
