@@ -45,13 +45,14 @@ class Bundles:
     """The bundles of a run, from its first frame on. Only rank 0 has one."""
 
     def __init__(self, folder: Path, model: Model) -> None:
+        self.model = model
         self._folder, self.shape = folder, tuple(model.lattice.shape)[::-1]
         self.lattices: dict[str, np.dtype] = {
             layout.IDS: np.dtype(np.int32),
             layout.TYPES: np.dtype(np.uint8),
         }
         self.lattices |= dict.fromkeys(map(layout.field_dataset, model.chemicals), np.dtype(np.float64))
-        self.lattices |= layout.flow_types() if writes_flow(model) else {}
+        self.lattices |= layout.flow_types(in_lab_units=bool(model.units)) if writes_flow(model) else {}
         self._tops: list[Stretch] = []  # those that are in no other
         self._waiting: list[Stretch] = []  # frames for the next one
         self._waiting_files = 0

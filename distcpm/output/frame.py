@@ -173,13 +173,14 @@ class Frame:
         order = np.argsort(table["id"])
         return {column: values[order] for column, values in table.items()}
 
-    def table(self, particles: bool = False) -> "pandas.DataFrame":
+    def table(self, particles: bool = False, lattice_units: bool = False) -> "pandas.DataFrame":
         """`cells` as a pandas DataFrame, with the columns of `Run.tracks`.
 
         Args:
             particles: Give fluid particles rows too.
+            lattice_units: Keep sites and MCS, even if the model has [units].
         """
-        return cell_table([(self.step, self.cells)], particles)
+        return cell_table([(self.step, self.cells)], particles, None if lattice_units else self.model)
 
     def contacts(self) -> dict[str, np.ndarray]:
         """The cells that touch: "first" and "second" (ids, first < second), and the "faces" they share."""

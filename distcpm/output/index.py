@@ -9,8 +9,10 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
+from distcpm.model.units.scale import Scale
 from distcpm.output import hdf5, layout
 from distcpm.output.bundles import Bundles
+from distcpm.output.lab_units import array_units
 
 OBSERVATION = np.dtype([("step", np.int64), ("value", np.float64)])
 
@@ -50,8 +52,8 @@ def write_index(folder: Path, index: Index, bundles: Bundles) -> None:
         observations = file.create_group("observations", track_order=True)
         for name, series in index.observations.items():
             observations[layout.escape(name)] = series
-        _describe_image(file.create_group("VTKHDF"), bundles.shape, steps)
-        paths = _paths_in_image(bundles.lattices)
+        _describe_image(file.create_group("VTKHDF"), bundles.shape, steps, bundles.model.scale)
+        paths = _paths_in_image(bundles.lattices, array_units(bundles.model))
         if len(steps) == 1:  # VTK reads one step as a still image, which has no time axis
             for name, path in paths.items():
                 file[path] = h5py.ExternalLink(layout.frame_path(index.steps[0]).as_posix(), name)
@@ -59,24 +61,30 @@ def write_index(folder: Path, index: Index, bundles: Bundles) -> None:
             bundles.write_series(file, index.steps, paths)
 
 
-def _paths_in_image(datasets: Iterable[str]) -> dict[str, str]:
+def _paths_in_image(datasets: Iterable[str], units: dict[str, str]) -> dict[str, str]:
+    """ParaView shows only an array's name, so its unit goes there."""
     links: dict[str, str] = {}
     for name in datasets:
-        link = name.split("/")[1]
+        link = name.replace("flow/lab_", "flow/").split("/")[1] + (
+            f" ({units[name]})" if name in units else ""
+        )
         while link in links.values():  # a chemical keeps its name
             link = f"flow {link}"
         links[name] = link
     return {name: f"VTKHDF/CellData/{link}" for name, link in links.items()}
 
 
-def _describe_image(image: h5py.Group, stored_shape: Sequence[int], steps: np.ndarray) -> None:
+def _describe_image(
+    image: h5py.Group, stored_shape: Sequence[int], steps: np.ndarray, scale: Scale | None
+) -> None:
+    length, time = (scale.unit(kind).factor if scale else 1.0 for kind in ("length", "time"))
     nx, ny, nz = (*stored_shape[::-1], 0)[:3]
     image.attrs["Version"] = (2, 0)
     image.attrs["Type"] = np.bytes_("ImageData")
     image.attrs["WholeExtent"] = (0, nx, 0, ny, 0, nz)
     image.attrs["Origin"] = np.zeros(3)
-    image.attrs["Spacing"] = np.ones(3)
+    image.attrs["Spacing"] = np.full(3, length)
     image.attrs["Direction"] = np.eye(3).ravel()
     times = image.create_group("Steps")
     times.attrs["NSteps"] = len(steps)
-    times["Values"] = steps.astype(np.float64)
+    times["Values"] = steps * time

@@ -51,14 +51,15 @@ def field_dataset(chemical: str) -> str:
     return f"lattice/{escape(chemical)}"
 
 
-def flow_dataset(name: str) -> str:
-    return f"flow/{name}"
+def flow_dataset(name: str, in_lab_units: bool = False) -> str:
+    return f"flow/lab_{name}" if in_lab_units else f"flow/{name}"
 
 
-def flow_types() -> dict[str, np.dtype]:
+def flow_types(in_lab_units: bool = False) -> dict[str, np.dtype]:
     """By dataset. The velocity has three components in 2D too, as VTK's vectors must."""
     return {
-        flow_dataset(name): np.dtype(("f4", (3,)) if name == "velocity" else "f4") for name in FLOW_FIELDS
+        flow_dataset(name, in_lab_units): np.dtype(("f4", (3,)) if name == "velocity" else "f4")
+        for name in FLOW_FIELDS
     }
 
 

@@ -106,19 +106,22 @@ class Run(Sequence[Frame]):
         entries = ledgers[0] if ledgers else ()
         return {entry: np.array([ledger[entry] for ledger in ledgers]) for entry in entries}
 
-    def tracks(self, particles: bool = False) -> "pandas.DataFrame":
+    def tracks(self, particles: bool = False, lattice_units: bool = False) -> "pandas.DataFrame":
         """Every cell through time.
 
         Args:
             particles: Give fluid particles rows too.
+            lattice_units: Keep sites and MCS, even if the model has [units].
 
         Returns:
             A pandas DataFrame with a row for each cell and frame, sorted by step and id. Its columns are
             step, id, type, volume, x, y, (z,) and then the rest of `Frame.cells`. Positions are unwrapped.
+            With [units] it is in lab units, which `attrs["units"]` names, and has a column time.
         """
         if not self.steps:
             raise InputError(f"{self.folder} has no finished frame yet. Wait for one, and open it again.")
-        return cell_table(((frame.step, frame.cells) for frame in self), particles)
+        frames = ((frame.step, frame.cells) for frame in self)
+        return cell_table(frames, particles, None if lattice_units else self.model)
 
     def flow(self, start: int | None = None, stop: int | None = None) -> Flow:
         """The mean flow between two frames. It is averaged over every MCS, however few frames there are.

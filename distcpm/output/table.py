@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from distcpm.keys.values import AXES
+from distcpm.model import Model
+from distcpm.output.lab_units import column_units
 
 if TYPE_CHECKING:
     import pandas
@@ -13,31 +15,58 @@ if TYPE_CHECKING:
 Columns = Mapping[str, np.ndarray]
 
 
-def flat_columns(cells: Columns, first: Columns | None = None) -> dict[str, np.ndarray]:
-    """The columns `first`, and then those of `cells`, with each vector split into its components."""
-    columns = dict(first or {})
-    for name, values in cells.items():
+class FlatColumns:
+    """Columns of single values, in lab units if a model with [units] is given."""
+
+    def __init__(self, cells: Columns, model: Model | None) -> None:
+        self.values: dict[str, np.ndarray] = {}
+        self.units: dict[str, str] = {}  # of the columns that have one
+        self._left, self._units = dict(cells), column_units(model, cells) if model else {}
+
+    def take(self, name: str, prefix: str | None = None) -> None:
+        """Add a column of the cells. A vector is split, and its components' names start with `prefix`."""
+        values, unit = self._left.pop(name), self._units.get(name)
+        values = values * np.float64(unit.factor) if unit else values
         if values.ndim == 2:
-            columns |= {f"{name}_{axis}": part for axis, part in zip(AXES, values.T, strict=False)}
+            prefix = f"{name}_" if prefix is None else prefix
+            parts = {prefix + axis: part for axis, part in zip(AXES, values.T, strict=False)}
         else:
-            while name in columns:  # a chemical called position_x, or step
+            while name in self.values:  # a chemical called position_x, or step
                 name += " concentration"
-            columns[name] = values
-    return columns
+            parts = {name: values}
+        self.values |= parts
+        self.units |= dict.fromkeys(parts, unit.name) if unit else {}
+
+    def take_the_rest(self) -> None:
+        for name in list(self._left):
+            self.take(name)
 
 
-def cell_table(frames: Iterable[tuple[int, Columns]], particles: bool) -> "pandas.DataFrame":
-    """A row for each cell of each frame, given as its step and its `cells`."""
+def cell_table(
+    frames: Iterable[tuple[int, Columns]], particles: bool, model: Model | None
+) -> "pandas.DataFrame":
+    """A row for each cell of each frame, given as its step and its `cells`. The model gives the units."""
     import pandas  # takes half a second, which no run should wait for
 
-    tables = [pandas.DataFrame(_rows(step, cells, particles)) for step, cells in frames]
-    return pandas.concat([table for table in tables if len(table)] or tables[-1:], ignore_index=True)
+    tables, units = [], dict[str, str]()
+    for step, cells in frames:
+        columns = _rows(step, cells, particles, model)
+        tables.append(pandas.DataFrame(columns.values))
+        units |= columns.units
+    whole = pandas.concat([table for table in tables if len(table)] or tables[-1:], ignore_index=True)
+    if units:
+        whole.attrs["units"] = units
+    return whole
 
 
-def _rows(step: int, cells: Columns, particles: bool) -> dict[str, np.ndarray]:
+def _rows(step: int, cells: Columns, particles: bool, model: Model | None) -> FlatColumns:
     chosen = slice(None) if particles else cells["type"] != "fluid"
-    rest = {name: values[chosen] for name, values in cells.items()}
-    first = {"step": np.full(len(rest["id"]), step, np.int64)}
-    first |= {name: rest.pop(name) for name in ("id", "type", "volume")}
-    first |= dict(zip(AXES, rest.pop("position").T, strict=False))
-    return flat_columns(rest, first)
+    columns = FlatColumns({name: values[chosen] for name, values in cells.items()}, model)
+    columns.values["step"] = np.full(len(cells["id"][chosen]), step, np.int64)
+    for name in ("id", "type", "volume", "position"):
+        columns.take(name, prefix="")
+    if model and model.scale:
+        seconds, columns.units["time"] = model.scale.unit("time")
+        columns.values["time"] = columns.values["step"] * seconds
+    columns.take_the_rest()
+    return columns

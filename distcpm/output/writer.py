@@ -29,6 +29,7 @@ from distcpm.output.disk import make_folder, on_first_rank, sync
 from distcpm.output.header import Header, Part, write_header
 from distcpm.output.index import OBSERVATION, Index, read_index, with_history, write_index
 from distcpm.output.inputs import restore_model, store_model
+from distcpm.output.lab_units import lab_flow
 from distcpm.output.lock import FolderLock
 from distcpm.output.records import SavedState, Snapshot
 from distcpm.output.shares import Shares, divide
@@ -97,7 +98,8 @@ class RunWriter:
 
     def write_frame(self, snapshot: Snapshot) -> None:
         step = int(snapshot.step)
-        shares = self._divide(snapshot, snapshot.lattices(), snapshot.table())
+        lattices = snapshot.lattices()
+        shares = self._divide(snapshot, lattices | lab_flow(self._model, lattices), snapshot.table())
         dropped = {earlier for earlier in self._off_schedule if earlier < step}
         is_next = not dropped and self._steps[-1:] < [step]
         steps = [*self._steps, step] if is_next else sorted({*self._steps, step} - dropped)

@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from distcpm.output.frame import Frame
+from distcpm.output.lab_units import concentration_unit
 from distcpm.output.layout import FORMAT_VERSION
 from distcpm.output.selection import RunLike, history, run_of
 from distcpm.plots import slices
@@ -90,7 +91,8 @@ class Film:
                 spans.append(slices.span(slices.concentration(frame, cut, self._chemical, types)))
         if self._chemical is not None:
             scale = scale or slices.fitting_scale(spans)
-            self._canvas.add_colour_bar("concentration", scale, slices.CONCENTRATION_COLOURS)
+            label = concentration_unit(last.model, self._chemical).label("concentration")
+            self._canvas.add_colour_bar(label, scale, slices.CONCENTRATION_COLOURS)
         self._canvas.add_key(last, sorted(kinds))
         self.show(last)
         freeze_layout(self.figure)  # or the slice would jitter as its title changes

@@ -8,6 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from distcpm.keys.values import AXES
+from distcpm.model.units.dimensions import LENGTH
+from distcpm.model.units.display import shown_unit
+from distcpm.model.units.scale import Scale
 from distcpm.plots.style import INK, new_figure, whole_ticks
 
 _UP, _ROUND = np.radians(26), np.radians(-62)
@@ -24,6 +27,7 @@ class Camera:
 
     shape: tuple[int, ...]
     y_down: bool  # the lattice is turned over, about x
+    scale: Scale | None = None
 
     @property
     def _turn(self) -> np.ndarray:
@@ -65,15 +69,21 @@ class Camera:
         return ax
 
     def _add_ruler(self, ax: Axes, axis: int, corner: np.ndarray, outwards: np.ndarray, scale: float) -> None:
-        def at(site: float) -> np.ndarray:
-            return self.project(np.where(np.arange(3) == axis, site, corner))
+        unit = shown_unit(self.scale, LENGTH)
 
-        def label(text: str, site: float, points: float) -> None:
-            where = {"xy": tuple(at(site)), "xytext": tuple(points * outwards), "textcoords": "offset points"}
+        def at(place: float) -> np.ndarray:
+            return self.project(np.where(np.arange(3) == axis, place / unit.factor, corner))
+
+        def label(text: str, place: float, points: float) -> None:
+            where = {
+                "xy": tuple(at(place)),
+                "xytext": tuple(points * outwards),
+                "textcoords": "offset points",
+            }
             side = "center" if axis == 0 else "left" if outwards[0] > 0 else "right"
             ax.annotate(text, ha=side, va="center", fontsize=9, **where)  # type: ignore[arg-type]
 
-        length, locator = self.shape[axis], whole_ticks()
+        length, locator = self.shape[axis] * unit.factor, whole_ticks(not self.scale)
         room = scale * np.linalg.norm(at(length) - at(0)) / _INCHES_PER_TICK
         locator.set_params(nbins=max(1, round(room)))
         ticks = [tick for tick in locator.tick_values(0, length) if 0 <= tick <= length] if room > 2 else []
@@ -81,5 +91,5 @@ class Camera:
         ax.plot(*np.transpose([at(0), at(length)]), color=INK, linewidth=0.8)
         ax.plot(*np.transpose([at(tick) for tick in ticks]), ".", color=INK, markersize=3)
         for tick in ticks:
-            label(f"{tick:.0f}", tick, 10 if axis == 0 else 5)
-        label(f"{AXES[axis]} (sites)", length / 2, 27)
+            label(f"{tick:g}", tick, 10 if axis == 0 else 5)
+        label(unit.label(AXES[axis]), length / 2, 27)

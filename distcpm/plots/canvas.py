@@ -39,12 +39,15 @@ class Canvas:
         (self._particles,) = ax.plot([], [], color="#5b7f9c", alpha=0.35, linewidth=0.4, zorder=2)
         (self._cells,) = ax.plot([], [], color=INK, linewidth=0.7, solid_capstyle="projecting", zorder=3)
         horizontal, vertical = (AXES[axis] for axis in plane.axes)
-        ax.set(xlim=(0, plane.lengths[0]), ylim=(0, plane.lengths[1]), aspect=plane.stretch)
+        right, top = (length * plane.unit.factor for length in plane.lengths)
+        ax.set(xlim=(0, right), ylim=(0, top), aspect=plane.stretch)
         ax.yaxis.set_inverted(plane.y_down)
-        ax.set_xlabel(f"{horizontal} (sites)")
-        ax.set_ylabel(f"{vertical} (sites)" + (f"\nstretched ×{plane.stretch}" if plane.stretch > 1 else ""))
-        ax.xaxis.set_major_locator(whole_ticks())
-        ax.yaxis.set_major_locator(whole_ticks())
+        ax.set_xlabel(plane.unit.label(horizontal))
+        ax.set_ylabel(
+            plane.unit.label(vertical) + (f"\nstretched ×{plane.stretch}" if plane.stretch > 1 else "")
+        )
+        ax.xaxis.set_major_locator(whole_ticks(not plane.scale))
+        ax.yaxis.set_major_locator(whole_ticks(not plane.scale))
         ax.tick_params(labelsize=9)
         ax.grid(False)
 
@@ -91,7 +94,9 @@ class Canvas:
                 line for line, labels in layers.items() if typical_width(labels) * points >= _LEAST_POINTS
             ]
         for line in self._outlined:
-            line.set_data(outline(layers[line]) * np.array(self.plane.strides)[:, None])
+            line.set_data(
+                outline(layers[line]) * np.array(self.plane.strides)[:, None] * self.plane.unit.factor
+            )
         return types
 
     def show_quantity(self, values: np.ndarray) -> None:
@@ -100,7 +105,8 @@ class Canvas:
         self._quantity.set_data(values.T)
 
     def _image(self, values: np.ndarray, **colouring: Normalize | Colormap | str) -> AxesImage:
-        right, top = (len(self.plane.centres(side)) * self.plane.strides[side] for side in (0, 1))
+        plane = self.plane
+        right, top = (len(plane.centres(side)) * plane.strides[side] * plane.unit.factor for side in (0, 1))
         image = AxesImage(self.ax, origin="lower", extent=(0, right, 0, top), interpolation="nearest")
         image.set(data=values, clip_path=self.ax.patch, **colouring)
         return self.ax.add_image(image)

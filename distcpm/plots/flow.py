@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from distcpm.keys.values import AXES
+from distcpm.output.lab_units import flow_unit
 from distcpm.output.selection import FrameLike, cell_kinds
 from distcpm.plots.canvas import Canvas, slice_inches
 from distcpm.plots.labels import set_title
@@ -64,9 +65,11 @@ def draw_flow(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     canvas, frame = Canvas(axes_or_new(ax, slice_inches(flow.plane)), flow.plane), flow.frames[-1]
     types, velocity = canvas.show_bodies(frame, particles=False), _smoothed(flow)
     velocity[np.isin(types, cell_kinds(frame))] = np.nan
+    unit = flow_unit(frame.model, "velocity")
+    velocity *= unit.factor
     speed = np.linalg.norm(velocity, axis=-1)
     fastest = np.nan_to_num(speed).max() or 1.0
-    canvas.add_colour_bar("speed (sites/MCS)", Normalize(0, fastest), _SPEED_COLOURS)
+    canvas.add_colour_bar(unit.label("speed"), Normalize(0, fastest), _SPEED_COLOURS)
     canvas.show_quantity(speed)
     _add_arrows(canvas, velocity / fastest)
     canvas.add_key(frame, np.unique(types))
@@ -82,7 +85,7 @@ def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     other = AXES[plane.axes[1 - side]]
     if component == plane.normal:  # the stream runs into the page, so there is no length to average over
         middle = values.shape[1] // 2
-        profile, how = values[:, middle], f"at {other} = {middle * plane.strides[1]}"
+        profile, how = values[:, middle], f"at {other} = {plane.place(middle * plane.strides[1])}"
     elif flow.measured:  # a solid counts as standing still, or its sides would show as steps
         in_solid = np.ma.getmaskarray(values).all(axis=1 - side)
         profile, how = np.ma.array(values.filled(0).mean(axis=1 - side), mask=in_solid), f"mean along {other}"
@@ -93,9 +96,11 @@ def draw_flow_profile(flow: MeanFlow, ax: Axes | None = None) -> Figure:
     marks: dict[str, Any] = {"marker": marker_for(len(line)), "markersize": 3}
     if flow.measured:
         places, line, marks = *_up_to_the_walls(places, line, plane.strides[side]), {}
-    ax.plot(places, line, color=PALETTE[1], **marks)
-    ax.set_xlim(0, plane.lengths[side])
-    dress_chart(ax, f"{AXES[plane.axes[side]]} (sites)", f"{AXES[component]} velocity (sites/MCS),\n{how}")
+    length, speed = plane.unit, flow_unit(flow.frames[-1].model, "velocity")
+    ax.plot(places * length.factor, line * speed.factor, color=PALETTE[1], **marks)
+    ax.set_xlim(0, plane.lengths[side] * length.factor)
+    quantity = speed.label(f"{AXES[component]} velocity")
+    dress_chart(ax, length.label(AXES[plane.axes[side]]), f"{quantity},\n{how}", not plane.scale)
     set_title(ax, f"Flow profile {flow.caption}")
     return figure_of(ax)
 
@@ -131,8 +136,8 @@ def _add_arrows(canvas: Canvas, velocity: np.ndarray) -> None:
     if plane.y_down:  # arrows are drawn by the page's directions
         arrows[1] *= -1
     canvas.ax.quiver(
-        plane.centres(0)[across],
-        plane.centres(1)[up],
+        plane.centres(0)[across] * plane.unit.factor,
+        plane.centres(1)[up] * plane.unit.factor,
         *arrows,
         color=INK,
         pivot="middle",

@@ -9,6 +9,9 @@ import numpy as np
 from distcpm.errors import InputError
 from distcpm.keys.values import AXES
 from distcpm.model import Model
+from distcpm.model.units.dimensions import LENGTH
+from distcpm.model.units.display import shown_unit
+from distcpm.model.units.scale import Scale, Unit
 from distcpm.output.flow import Flow
 from distcpm.output.frame import Frame
 
@@ -24,6 +27,16 @@ class Plane:
     normal: int | None  # None in 2D
     site: int = 0
     y_down: bool = False  # as an image viewer shows it
+    scale: Scale | None = None
+
+    @property
+    def unit(self) -> Unit:
+        """Of lengths on the page. All else here counts sites."""
+        return shown_unit(self.scale, LENGTH)
+
+    def place(self, site: int) -> str:
+        """Of a site, along an axis: its number, or where its centre lies in the lab."""
+        return self.unit.text(site + 0.5) if self.scale else str(site)
 
     @property
     def axes(self) -> tuple[int, int]:
@@ -52,7 +65,7 @@ class Plane:
     @property
     def caption(self) -> str:
         """To end a title."""
-        return "" if self.normal is None else f", {AXES[self.normal]} = {self.site}"
+        return "" if self.normal is None else f", {AXES[self.normal]} = {self.place(self.site)}"
 
     @property
     def file_part(self) -> str:
@@ -96,7 +109,7 @@ def choose_plane(model: Model, text: str | None, y_down: bool = False) -> Plane:
     shape = model.lattice.shape
     if text is None:
         normal = _default_normal(model)
-        return Plane(shape, normal, 0 if normal is None else shape[normal] // 2, y_down)
+        return Plane(shape, normal, 0 if normal is None else shape[normal] // 2, y_down, model.scale)
     found = re.fullmatch(r"([xyz])(?:=(-?[0-9]{1,18}))?|xy|xz|yz", "".join(str(text).lower().split()))
     if not found:
         raise InputError(
@@ -109,10 +122,10 @@ def choose_plane(model: Model, text: str | None, y_down: bool = False) -> Plane:
     if model.dim == 2:
         if (normal, site) != (2, 0):
             raise InputError(f"A 2D lattice has no plane {text!r}: it is drawn whole. Leave out the plane.")
-        return Plane(shape, None, 0, y_down)
+        return Plane(shape, None, 0, y_down, model.scale)
     if not 0 <= site < length:
         raise InputError(f"The plane {text!r} is outside the lattice. Choose a site from 0 to {length - 1}.")
-    return Plane(shape, normal, site, y_down)
+    return Plane(shape, normal, site, y_down, model.scale)
 
 
 def _default_normal(model: Model) -> int | None:

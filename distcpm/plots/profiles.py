@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from distcpm.errors import InputError
 from distcpm.keys.values import AXES
 from distcpm.model import Model
+from distcpm.model.units.display import moment
 from distcpm.output.blocks import blocks
 from distcpm.output.frame import Frame
+from distcpm.output.lab_units import concentration_unit
 from distcpm.output.selection import FrameLike, admits, cell_kinds, history
 from distcpm.plots.labels import add_side_legend, set_title, shown
 from distcpm.plots.plane import Plane, choose_plane
@@ -56,27 +58,32 @@ def plot_profile(
     frames = history(source, step, _CURVES)
     last = frames[-1]
     chemical = choose_chemical(last, field)
-    cut = Plane(last.shape, None) if plane is None else choose_plane(last.model, plane)
+    scale = last.model.scale
+    cut = Plane(last.shape, None, scale=scale) if plane is None else choose_plane(last.model, plane)
     along, ax = _choose_axis(cut, axis), axes_or_new(ax)
-    centres = np.arange(last.shape[along]) + 0.5
+    centres = (np.arange(last.shape[along]) + 0.5) * cut.unit.factor
     marks: dict[str, Any] = {"marker": marker_for(len(centres)), "markersize": 3}
     if chemical is None:
         kinds, colours, shares = cell_kinds(last), type_colours(last), _shares(last, cut, along)
         lines = [ax.plot(centres, shares[kind], color=colours[kind], **marks)[0] for kind in kinds]
         if 0 < len(kinds) <= MOST_LEGEND_ENTRIES:
             add_side_legend(ax, lines, [last.type_names[kind] for kind in kinds])
-        subject, quantity = f"Cells at step {last.step}", "share of the sites"
+        subject, quantity = f"Cells at {moment(scale, last.step)}", "share of the sites"
     else:
         colours = colormaps["viridis"](np.linspace(0, 0.85, len(frames)))[::-1]
         lines = [
             ax.plot(centres, _mean_concentration(frame, chemical, cut, along), color=colour, **marks)[0]
             for frame, colour in zip(frames, colours, strict=True)
         ]
-        add_side_legend(ax, lines, [str(frame.step) for frame in frames], title="step")
-        subject, quantity = shown(chemical), "mean concentration"
+        times = [moment(scale, frame.step).removeprefix("step ") for frame in frames]
+        add_side_legend(ax, lines, times, title="time" if scale else "step")
+        subject, quantity = (
+            shown(chemical),
+            concentration_unit(last.model, chemical).label("mean concentration"),
+        )
     ax.update_datalim([(0, 0)])
-    ax.set_xlim(0, len(centres))
-    dress_chart(ax, f"{AXES[along]} (sites)", quantity)
+    ax.set_xlim(0, len(centres) * cut.unit.factor)
+    dress_chart(ax, cut.unit.label(AXES[along]), quantity, not scale)
     set_title(ax, f"{subject} along {AXES[along]}{cut.caption}")
     return figure_of(ax)
 
@@ -117,7 +124,7 @@ def _mean_concentration(frame: Frame, chemical: str, plane: Plane, along: int) -
         fluid = admits(frame, frame.read("types", region), chemical)
         amounts[place] += frame.field(chemical, region).sum(across, where=fluid)
         sites[place] += fluid.sum(across)
-    return amounts / np.where(sites > 0, sites, np.nan)
+    return concentration_unit(frame.model, chemical).factor * amounts / np.where(sites > 0, sites, np.nan)
 
 
 def _shares(frame: Frame, plane: Plane, along: int) -> np.ndarray:

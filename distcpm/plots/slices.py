@@ -8,7 +8,9 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from distcpm.errors import InputError
+from distcpm.model.units.display import moment
 from distcpm.output.frame import Frame, require_chemical
+from distcpm.output.lab_units import concentration_unit
 from distcpm.output.selection import FrameLike, admits, frame_of
 from distcpm.plots.canvas import Canvas, slice_inches
 from distcpm.plots.labels import set_title, shown
@@ -78,7 +80,8 @@ def plot_concentration(
     canvas = Canvas(axes_or_new(ax, slice_inches(cut)), cut)
     types = canvas.show_bodies(frame)
     values = concentration(frame, cut, chemical, types)
-    canvas.add_colour_bar("concentration", scale or fitting_scale([span(values)]), CONCENTRATION_COLOURS)
+    label = concentration_unit(frame.model, chemical).label("concentration")
+    canvas.add_colour_bar(label, scale or fitting_scale([span(values)]), CONCENTRATION_COLOURS)
     canvas.show_quantity(values)
     canvas.add_key(frame, np.unique(types))
     set_title(canvas.ax, slice_title(frame, cut, chemical))
@@ -95,12 +98,14 @@ def choose_chemical(frame: Frame, field: str | None) -> str | None:
 
 def slice_title(frame: Frame, plane: Plane, chemical: str | None) -> str:
     bodies = "Fluid particles" if frame.model.particles and not frame.model.types else "Cells"
-    return f"{bodies if chemical is None else shown(chemical)} at step {frame.step}{plane.caption}"
+    subject = bodies if chemical is None else shown(chemical)
+    return f"{subject} at {moment(plane.scale, frame.step)}{plane.caption}"
 
 
 def concentration(frame: Frame, plane: Plane, chemical: str, types: np.ndarray) -> np.ndarray:
     """NaN where the chemical cannot be."""
-    return np.where(admits(frame, types, chemical), plane.field(frame, chemical), np.nan)
+    values = plane.field(frame, chemical) * concentration_unit(frame.model, chemical).factor
+    return np.where(admits(frame, types, chemical), values, np.nan)
 
 
 def span(values: np.ndarray) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter
 
 from distcpm.output.flow import Flow
+from distcpm.output.lab_units import flow_unit
 from distcpm.output.selection import FrameLike, cell_kinds
 from distcpm.plots.canvas import Canvas, slice_inches
 from distcpm.plots.labels import set_title
@@ -87,11 +88,13 @@ def _measured(flow: MeanFlow) -> Flow:
 def _draw(flow: MeanFlow, values: np.ndarray, name: str, colours: str, ax: Axes | None) -> Figure:
     canvas, frame = Canvas(axes_or_new(ax, slice_inches(flow.plane)), flow.plane), flow.frames[-1]
     types = canvas.show_bodies(frame, particles=False)
+    unit = flow_unit(frame.model, "pressure")
+    values = values * unit.factor
     values[np.isin(types, cell_kinds(frame))] = np.nan
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, _SHOWN_RANGE) if known.size else (0.0, 0.0)
     low = min(low, 0.0) if name != "pressure" else low
-    canvas.add_colour_bar(name, Normalize(low, high if high > low else low + 1), colours)
+    canvas.add_colour_bar(unit.label(name), Normalize(low, high if high > low else low + 1), colours)
     canvas.show_quantity(values)
     canvas.add_key(frame, np.unique(types))
     set_title(canvas.ax, f"{name.capitalize()} {flow.caption}")

@@ -65,20 +65,21 @@ def type_colours(frame: Frame) -> np.ndarray:
     return colours
 
 
-def dress_chart(ax: Axes, x_label: str, y_label: str) -> None:
-    """For a chart against sites or steps."""
+def dress_chart(ax: Axes, x_label: str, y_label: str, whole: bool = True) -> None:
+    """`whole` is for a chart against sites or steps."""
     ax.set_xlabel(x_label)
     ax.set_ylabel(y_label, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.tick_params(labelsize=9)
-    ax.xaxis.set_major_locator(whole_ticks())
+    ax.xaxis.set_major_locator(whole_ticks(whole))
     ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6))
 
 
-def whole_ticks() -> MaxNLocator:
-    return MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+def whole_ticks(whole: bool = True) -> MaxNLocator:
+    """Lab units need not be whole."""
+    return MaxNLocator("auto", integer=whole, min_n_ticks=1, steps=[1, 2, 5, 10])
 
 
 def marker_for(count: int) -> str:

@@ -10,6 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distcpm.errors import InputError
+from distcpm.model.units.dimensions import AMOUNT
+from distcpm.model.units.display import shown_unit
+from distcpm.model.units.scale import Unit
 from distcpm.output.frame import require_chemical
 from distcpm.output.reader import Run
 from distcpm.output.selection import RunLike, cell_kinds, frame_of, history, run_of
@@ -27,7 +30,6 @@ from distcpm.plots.style import (
 
 _MOST_PANELS = 24
 _MOST_COUNTS = 200
-_TIME = "step (MCS)"
 Panel = Callable[[Axes], None]
 
 
@@ -67,10 +69,20 @@ def total_panels(run: Run, field: str | None, last: int) -> list[Panel]:
     return panels + [partial(_draw_observation, run, name, last) for name in run.observations]
 
 
+def _clock(run: Run, last: int) -> Unit:
+    return run.model.scale.clock(last) if run.model.scale else Unit(1, "MCS")
+
+
+def _dress(run: Run, last: int, ax: Axes, quantity: str) -> None:
+    scale = run.model.scale
+    dress_chart(ax, _clock(run, last).label("time" if scale else "step"), quantity, not scale)
+
+
 def _draw_ledger(run: Run, chemical: str, last: int, ax: Axes) -> None:
     count = run.steps.index(last) + 1
-    steps = run.steps[:count]
-    entries = {entry: amounts[:count] for entry, amounts in run.ledger(chemical).items()}
+    steps = np.array(run.steps[:count]) * _clock(run, last).factor
+    unit = shown_unit(run.model.scale, AMOUNT, chemical)
+    entries = {entry: amounts[:count] * unit.factor for entry, amounts in run.ledger(chemical).items()}
     total = entries.pop("total")
     lines = ax.plot(
         steps, total, color=INK, linewidth=2.2, marker=marker_for(count), markersize=4, label="total"
@@ -83,14 +95,15 @@ def _draw_ledger(run: Run, chemical: str, last: int, ax: Axes) -> None:
                 steps, amounts, dashes, color=colour, marker="." if count == 1 else "", label=entry
             )
     add_side_legend(ax, lines, [str(line.get_label()) for line in lines])
-    ax.update_datalim([(last, 0)])
-    dress_chart(ax, _TIME, "amount")
+    ax.update_datalim([(steps[-1], 0)])
+    _dress(run, last, ax, unit.label("amount"))
     set_title(ax, f"Ledger of {shown(chemical)}")
 
 
 def _draw_counts(run: Run, last: int, ax: Axes) -> None:
     frames = history(run, last, _MOST_COUNTS)
-    steps, names, colours = [frame.step for frame in frames], frames[0].type_names, type_colours(frames[0])
+    steps = np.array([frame.step for frame in frames]) * _clock(run, last).factor
+    names, colours = frames[0].type_names, type_colours(frames[0])
     counts = np.array([np.bincount(frame.column("type"), minlength=len(names)) for frame in frames])
     kinds = cell_kinds(frames[0])
     curves = [(names[kind], counts[:, kind], colours[kind]) for kind in kinds]
@@ -103,14 +116,20 @@ def _draw_counts(run: Run, last: int, ax: Axes) -> None:
         for (_, numbers, colour), width in zip(curves, widths, strict=True)
     ]
     add_side_legend(ax, lines, [name for name, _, _ in curves])
-    ax.update_datalim([(last, 0)])
-    dress_chart(ax, _TIME, "cells")
+    ax.update_datalim([(steps[-1], 0)])
+    _dress(run, last, ax, "cells")
     ax.yaxis.set_major_locator(whole_ticks())
     set_title(ax, "Number of cells")
 
 
 def _draw_observation(run: Run, name: str, last: int, ax: Axes) -> None:
     steps, values = np.array([pair for pair in run.observations[name] if pair[0] <= last]).reshape(-1, 2).T
-    ax.plot(steps, values, color=PALETTE[1], marker=marker_for(len(steps)), markersize=3)
-    dress_chart(ax, _TIME, "observed value")
+    ax.plot(
+        steps * _clock(run, last).factor,
+        values,
+        color=PALETTE[1],
+        marker=marker_for(len(steps)),
+        markersize=3,
+    )
+    _dress(run, last, ax, "observed value")
     set_title(ax, shown(name))

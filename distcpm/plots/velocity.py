@@ -30,6 +30,14 @@ class MeanFlow:
     @property
     def caption(self) -> str:
         first, last = self.measured.start if self.measured else self.frames[0].step, self.frames[-1].step
+        if scale := self.plane.scale:
+            clock = scale.clock(last)
+            when = (
+                f"at {clock.text(last, 6)}"
+                if first == last
+                else f"over {first * clock.factor:g}–{clock.text(last, 6)}"
+            )
+            return when + self.plane.caption
         return (f"at step {last}" if first == last else f"over steps {first}–{last}") + self.plane.caption
 
 

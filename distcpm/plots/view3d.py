@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from distcpm.errors import InputError
+from distcpm.model.units.display import moment
 from distcpm.output.frame import Frame, Region
+from distcpm.output.lab_units import concentration_unit
 from distcpm.output.selection import FrameLike, admits, cell_kinds, frame_of
 from distcpm.plots.camera import Camera
 from distcpm.plots.labels import add_legend, set_title, shown
@@ -47,7 +49,7 @@ def plot_3d(
     stride = max(
         ceil((prod(frame.shape) / _MOST_SAMPLES) ** (1 / 3)), ceil(max(frame.shape) / _MOST_ALONG_AN_AXIS)
     )
-    region, camera = (slice(None, None, stride),) * 3, Camera(frame.shape, y_down)
+    region, camera = (slice(None, None, stride),) * 3, Camera(frame.shape, y_down, frame.model.scale)
     types, colours = frame.read("types", region), type_colours(frame)
     wall = frame.type_names.index("wall")
     colours[wall] += _WALL_WHITENING * (1 - colours[wall])
@@ -56,8 +58,9 @@ def plot_3d(
     key = [(frame.type_names[kind], colours[kind]) for kind in present if len(present) <= MOST_LEGEND_ENTRIES]
     if field is not None:
         values = np.where(admits(frame, types, field), frame.field(field, region), np.nan)
-        for name, colour, layer in _shells(values, camera):
-            key.append((name, colour))
+        unit = concentration_unit(frame.model, field)
+        for name, colour, layer in _shells(values * unit.factor, camera):
+            key.append((unit.label(name), colour))
             layers.append(layer)
 
     ax = camera.new_axes()
@@ -72,7 +75,9 @@ def plot_3d(
         add_legend(ax, patches, [name for name, _ in key], loc="upper left", bbox_to_anchor=(1, 1))
     subject = shown(field) if field is not None else "Cells" if frame.model.types else "The lattice"
     set_title(
-        ax, f"{subject} at step {frame.step}" + (f", 1 site in {stride} along each axis" * (stride > 1))
+        ax,
+        f"{subject} at {moment(camera.scale, frame.step)}"
+        + (f", 1 site in {stride} along each axis" * (stride > 1)),
     )
     return figure_of(ax)
 

@@ -23,7 +23,8 @@ def describe_numbers(model: Model, flow: Forecast) -> list[str]:
     ]
     if model.scale:
         lines.append(f"Reynolds number: {_reynolds(model, flow):.3g}, at the density of water")
-    basis = f"These numbers take the peak speed, and the lattice's width of {shown_unit(model.scale, LENGTH).text(width)}"
+    across = shown_unit(model.scale, LENGTH).text(width)
+    basis = f"These numbers take the peak speed, and the lattice's width of {across}"
     return [*lines, basis] if lines else []
 
 

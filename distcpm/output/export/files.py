@@ -80,7 +80,7 @@ def _writers(frame: Frame, run: Run | None, formats: Sequence[str]) -> dict[str,
 
 def _write_about(frame: Frame, path: Path) -> None:
     """CSV has no place for a version or a shape that other programs would skip."""
-    about = {
+    about: dict[str, object] = {
         "format_version": FORMAT_VERSION,
         "step": frame.step,
         "seed": frame.model.seed,
@@ -88,4 +88,7 @@ def _write_about(frame: Frame, path: Path) -> None:
         "periodic": frame.model.lattice.periodic,
         "chemicals": {name: file_word(name, frame.chemicals) for name in frame.chemicals},
     }
+    if scale := frame.model.scale:
+        about["units"] = scale.units.model_dump(exclude_none=True)
+        about["seconds"] = frame.step * scale.unit("time").factor
     path.write_text(json.dumps(about, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
