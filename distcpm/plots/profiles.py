@@ -75,7 +75,7 @@ def plot_profile(
             ax.plot(centres, _mean_concentration(frame, chemical, cut, along), color=colour, **marks)[0]
             for frame, colour in zip(frames, colours, strict=True)
         ]
-        times = [moment(scale, frame.step).removeprefix("step ") for frame in frames]
+        times = [scale.clock(last.step).text(frame.step, 6) if scale else str(frame.step) for frame in frames]
         add_side_legend(ax, lines, times, title="time" if scale else "step")
         subject, quantity = (
             shown(chemical),

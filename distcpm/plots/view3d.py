@@ -59,8 +59,8 @@ def plot_3d(
     if field is not None:
         values = np.where(admits(frame, types, field), frame.field(field, region), np.nan)
         unit = concentration_unit(frame.model, field)
-        for name, colour, layer in _shells(values * unit.factor, camera):
-            key.append((unit.label(name), colour))
+        for name, colour, layer in _shells(values * unit.factor, camera, unit.name):
+            key.append((name, colour))
             layers.append(layer)
 
     ax = camera.new_axes()
@@ -96,7 +96,7 @@ def _walls(is_wall: np.ndarray, colour: np.ndarray, camera: Camera) -> Layer:
     return faces.corners[seen], lit(colour, faces, camera.towards_light)[seen]
 
 
-def _shells(values: np.ndarray, camera: Camera) -> Iterator[tuple[str, np.ndarray, Layer]]:
+def _shells(values: np.ndarray, camera: Camera, unit: str) -> Iterator[tuple[str, np.ndarray, Layer]]:
     """Round the peaks of a chemical that is mostly low, and round the hollows of one that is mostly high."""
     low, high = span(values)
     is_even = high - low <= 1e-9 * abs(high)  # rounding noise has no shape
@@ -106,5 +106,6 @@ def _shells(values: np.ndarray, camera: Camera) -> Iterator[tuple[str, np.ndarra
         level, colour = low + share * (high - low), np.array(colormaps[CONCENTRATION_COLOURS](share)[:3])
         faces = front_faces(values <= level if hollow else values >= level, camera.towards)
         corners = faces.corners + 1e-3 * depth * camera.towards  # where shells meet, the inner one shows
-        name = f"{level:.3g} throughout" if is_even else f"{'below' if hollow else 'above'} {level:.4g}"
+        amount = f"{level:.{3 if is_even else 4}g} {unit}".rstrip()
+        name = f"{amount} throughout" if is_even else f"{'below' if hollow else 'above'} {amount}"
         yield name, colour, (corners, lit(colour, faces, camera.towards_light, opacity))

@@ -21,6 +21,7 @@ from distcpm.potts.settings import Potts
 
 _MOST_ROUNDING = 0.01  # of a whole number, without a warning
 _HIGHEST_CHANCE = 0.1  # per MCS; only one event fits in an MCS
+_FROZEN = 20  # a contact energy over the temperature
 _BUILT_IN_NAMES = (
     "x y z t time step pi random image volume surface target_volume age neighbours shear_stress bonds"
 )
@@ -62,6 +63,15 @@ class Conversion:
             if self._scale and len(self._tables["lattice"]["shape"]) == 2:
                 self._scale = replace(self._scale, dim=2)
         self._convert(only_lengths=False)
+        temperature = self._tables.get("temperature", 1.0)
+        for key, (text, number) in self._done.items():
+            if (
+                key[0] == "contact"
+                and isinstance(temperature, int | float)
+                and number > _FROZEN * temperature > 0
+            ):
+                remark = f"is {number / temperature:.3g} times the temperature, which freezes the boundary."
+                _warn(key, text, f"{remark} Write contact energies as bare numbers near the temperature.")
 
     def remarks_on(self, message: str) -> str:
         """Validation speaks of lattice numbers. This says where those that it names came from."""
