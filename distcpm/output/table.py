@@ -7,6 +7,7 @@ import numpy as np
 
 from distcpm.keys.values import AXES
 from distcpm.model import Model
+from distcpm.model.units.quantities import tidy
 from distcpm.output.lab_units import column_units
 
 if TYPE_CHECKING:
@@ -67,6 +68,6 @@ def _rows(step: int, cells: Columns, particles: bool, model: Model | None) -> Fl
         columns.take(name, prefix="")
     if model and model.scale:
         seconds, columns.units["time"] = model.scale.unit("time")
-        columns.values["time"] = columns.values["step"] * seconds
+        columns.values["time"] = np.full(len(columns.values["id"]), tidy(step * seconds))
     columns.take_the_rest()
     return columns

@@ -125,6 +125,8 @@ def test_expressions_keep_their_meaning():
         ({"seed": "3 s"}, "seed = .*pure number"),
         ({"steps": "3 blinks"}, "steps = .*not a known unit"),
         ({"steps": "3 s^9^9^9"}, "not a known unit"),
+        ({"steps": "1,5 s"}, "steps = .*a number and a unit"),
+        ({"lattice": None}, "lattice.shape: needs 2 or 3"),
         ({"steps": "1e999 s"}, "finite"),
         ({"temperature": "37 degC"}, "temperature = .*not made of"),
         ({"output.every": "1 ms"}, "output.every = .*rounds to 0"),

@@ -3,7 +3,6 @@
 import math
 import re
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -59,9 +58,12 @@ class Conversion:
         self._convert(only_lengths=True)
 
     def convert_the_rest(self) -> None:
-        with suppress(TypeError, KeyError):  # The model's validation says what is wrong.
-            if self._scale and len(self._tables["lattice"]["shape"]) == 2:
-                self._scale = replace(self._scale, dim=2)
+        if self._scale:
+            lattice = self._tables.get("lattice")
+            shape = lattice.get("shape") if isinstance(lattice, dict) else None
+            if not (isinstance(shape, list) and len(shape) in (2, 3)):
+                raise Problem(("lattice", "shape"), 'needs 2 or 3 lengths, as in ["90 um", "40 um"].', shape)
+            self._scale = replace(self._scale, dim=len(shape))
         self._convert(only_lengths=False)
         temperature = self._tables.get("temperature", 1.0)
         for key, (text, number) in self._done.items():
@@ -86,7 +88,9 @@ class Conversion:
     def _convert(self, only_lengths: bool) -> None:
         for key, holder, table in leaves(self._tables):
             text = holder[key[-1]]
-            if not (isinstance(text, str) and split(text) and (meaning := meaning_of(key, table))):
+            if not (isinstance(text, str) and (meaning := meaning_of(key, table))):
+                continue
+            if not split(text) and (meaning.formula or not self._scale or meaning.dimension == NUMBER):
                 continue
             if (only_lengths and meaning.dimension != LENGTH) or is_image(text):
                 continue

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from distcpm.errors import InputError
 from distcpm.keys.values import AXES
+from distcpm.model.units.quantities import tidy
 from distcpm.output.destination import chosen_folder, file_word, writing
 from distcpm.output.export import piff, tables, tiff
 from distcpm.output.frame import Frame
@@ -90,5 +91,5 @@ def _write_about(frame: Frame, path: Path) -> None:
     }
     if scale := frame.model.scale:
         about["units"] = scale.units.model_dump(exclude_none=True)
-        about["seconds"] = frame.step * scale.unit("time").factor
+        about["seconds"] = tidy(frame.step * scale.unit("time").factor)
     path.write_text(json.dumps(about, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
