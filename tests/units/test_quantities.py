@@ -96,7 +96,7 @@ def test_a_2d_lattice_has_a_depth():
     deep = load(changes | {"units.depth": "50 um"}, dim=2)
     assert (deep.openings[0].flow_rate, deep.bonds[0].bell_force, deep.parameters["f"]) == (0.1, 20, 20)
     with pytest.warns(ModelWarning, match="units.depth"):
-        assert load(changes, dim=2).openings[0].flow_rate == 2.5
+        assert "flow_rate = 2.5  # 0.00012 µL/min" in to_toml(load(changes, dim=2))
     assert load({"types.a.target_volume": "100 um^2"}, dim=2).types["a"].target_volume == 25
 
 

@@ -58,8 +58,7 @@ class Scale:
 
     def unit_of(self, dimension: Dimension, chemical: str | None = None) -> Unit:
         """For a dimension that `lacks` nothing."""
-        has_depth = dimension == FLOW_RATE and self.units.depth  # a pump's rate is a true volume's
-        flat = self.dim == 2 and bool(dimension.flat_unit) and not has_depth
+        flat = self.dim == 2 and bool(dimension.flat_unit) and dimension != FLOW_RATE  # as a pump shows it
         concentration = self.concentration(chemical)
         name = (split(concentration or "") or (1, ""))[1]
         name = (dimension.flat_unit if flat else dimension.unit).format(c=name)
