@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from distcpm.errors import InputError
+from distcpm.model.units.display import moment
 from distcpm.output.frame import Frame, Region
+from distcpm.output.lab_units import concentration_unit
 from distcpm.output.selection import FrameLike, admits, cell_kinds, frame_of
 from distcpm.plots.camera import Camera
 from distcpm.plots.labels import add_legend, set_title, shown
@@ -47,7 +49,7 @@ def plot_3d(
     stride = max(
         ceil((prod(frame.shape) / _MOST_SAMPLES) ** (1 / 3)), ceil(max(frame.shape) / _MOST_ALONG_AN_AXIS)
     )
-    region, camera = (slice(None, None, stride),) * 3, Camera(frame.shape, y_down)
+    region, camera = (slice(None, None, stride),) * 3, Camera(frame.shape, y_down, frame.model.scale)
     types, colours = frame.read("types", region), type_colours(frame)
     wall = frame.type_names.index("wall")
     colours[wall] += _WALL_WHITENING * (1 - colours[wall])
@@ -56,7 +58,8 @@ def plot_3d(
     key = [(frame.type_names[kind], colours[kind]) for kind in present if len(present) <= MOST_LEGEND_ENTRIES]
     if field is not None:
         values = np.where(admits(frame, types, field), frame.field(field, region), np.nan)
-        for name, colour, layer in _shells(values, camera):
+        unit = concentration_unit(frame.model, field)
+        for name, colour, layer in _shells(values * unit.factor, camera, unit.name):
             key.append((name, colour))
             layers.append(layer)
 
@@ -72,7 +75,9 @@ def plot_3d(
         add_legend(ax, patches, [name for name, _ in key], loc="upper left", bbox_to_anchor=(1, 1))
     subject = shown(field) if field is not None else "Cells" if frame.model.types else "The lattice"
     set_title(
-        ax, f"{subject} at step {frame.step}" + (f", 1 site in {stride} along each axis" * (stride > 1))
+        ax,
+        f"{subject} at {moment(camera.scale, frame.step)}"
+        + (f", 1 site in {stride} along each axis" * (stride > 1)),
     )
     return figure_of(ax)
 
@@ -91,7 +96,7 @@ def _walls(is_wall: np.ndarray, colour: np.ndarray, camera: Camera) -> Layer:
     return faces.corners[seen], lit(colour, faces, camera.towards_light)[seen]
 
 
-def _shells(values: np.ndarray, camera: Camera) -> Iterator[tuple[str, np.ndarray, Layer]]:
+def _shells(values: np.ndarray, camera: Camera, unit: str) -> Iterator[tuple[str, np.ndarray, Layer]]:
     """Round the peaks of a chemical that is mostly low, and round the hollows of one that is mostly high."""
     low, high = span(values)
     is_even = high - low <= 1e-9 * abs(high)  # rounding noise has no shape
@@ -101,5 +106,6 @@ def _shells(values: np.ndarray, camera: Camera) -> Iterator[tuple[str, np.ndarra
         level, colour = low + share * (high - low), np.array(colormaps[CONCENTRATION_COLOURS](share)[:3])
         faces = front_faces(values <= level if hollow else values >= level, camera.towards)
         corners = faces.corners + 1e-3 * depth * camera.towards  # where shells meet, the inner one shows
-        name = f"{level:.3g} throughout" if is_even else f"{'below' if hollow else 'above'} {level:.4g}"
+        amount = f"{level:.{3 if is_even else 4}g} {unit}".rstrip()
+        name = f"{amount} throughout" if is_even else f"{'below' if hollow else 'above'} {amount}"
         yield name, colour, (corners, lit(colour, faces, camera.towards_light, opacity))
