@@ -7,7 +7,19 @@ import distcpm
 
 ROOT = Path(distcpm.__file__).parent
 ORDER = [
-    *("errors", "console", "jit", "keys", "potts", "energy", "model", "parallel", "grid", "fluid"),
+    *(
+        "errors",
+        "console",
+        "jit",
+        "elementary",
+        "keys",
+        "potts",
+        "energy",
+        "model",
+        "parallel",
+        "grid",
+        "fluid",
+    ),
     *("chemistry", "cells", "openings", "bonds", "measurements", "rules"),
     *("resolve", "output", "plots", "control", "engine", "simulation", "validation", "cli", "__main__"),
 ]

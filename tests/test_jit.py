@@ -1,7 +1,10 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+from tests.processes import PROGRAM, python
 
 ROOT = Path(__file__).parent.parent
 ONE_KERNEL = "from distcpm.potts.streams import Purpose, stream_for; print(stream_for(1, Purpose.SWEEP, 2))"
@@ -46,6 +49,26 @@ def test_processes_that_start_together_compile_once_even_if_no_cache_folder_can_
     logs = "".join(map(output, processes))
     assert (logs.count("data saved"), logs.count("data loaded")) == (1, 3)
     assert len(list(tmp_path.glob("distcpm-*/*/*.nbc"))) == 1
+
+
+def test_switching_numba_off_is_refused_plainly(tmp_path):
+    arguments = "run", "cell_sorting", "--steps", 1, "--out", tmp_path / "run"
+    result = python(*PROGRAM, *arguments, env={"NUMBA_DISABLE_JIT": "1"})
+    assert result.returncode == 2
+    assert "NUMBA_DISABLE_JIT is set" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_a_change_to_the_elementary_functions_reaches_the_kernels_that_use_them(tmp_path):
+    shutil.copytree(ROOT / "distcpm", tmp_path / "distcpm", ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+from distcpm.jit.cache import _PACKAGE, _fingerprint
+files = "potts/metropolis.py", "elementary/elementwise.py", "potts/streams.py"
+before = [_fingerprint(_PACKAGE / file) for file in files]
+open("distcpm/elementary/exponential.py", "w").close()
+_fingerprint.cache_clear()
+print(*(_fingerprint(_PACKAGE / file) != old for file, old in zip(files, before)))
+"""
+    assert python("-c", code, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)}).stdout == "True True False\n"
 
 
 def test_code_without_wide_vector_instructions_gives_the_same_bits():

@@ -19,6 +19,7 @@ from llvmlite import binding
 from numba.core import caching
 
 _PACKAGE = Path(__file__).parents[1]
+_ELEMENTARY = _PACKAGE / "elementary"
 _ENGINE_IMPORT = re.compile(
     r"^from distcpm\.((?:potts|energy|parallel|grid|fluid|chemistry|cells|openings|bonds)\.\S+) import", re.M
 )
@@ -36,6 +37,8 @@ def _fingerprint(source: Path) -> str:
     """Of a file and all the engine's files that it imports. numba alone would miss changes to the latter."""
     text = source.read_bytes()
     digest = hashlib.sha256((_PACKAGE / "jit" / "decorators.py").read_bytes() + text)
+    if source.parent == _ELEMENTARY or b"distcpm.elementary" in text:
+        digest.update(b"".join(file.read_bytes() for file in sorted(_ELEMENTARY.glob("*.py"))))
     for module in _ENGINE_IMPORT.findall(text.decode()):
         digest.update(_fingerprint(_PACKAGE / f"{module.replace('.', '/')}.py").encode())
     return digest.hexdigest()[:12]

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
+from distcpm.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: results are the same bits on every processor. Without numba's runtime a kernel cannot
@@ -28,6 +30,16 @@ def intrinsic(function: Callable[..., Any]) -> Any:
     return _Deferred(function, _as_intrinsic)
 
 
+def inline_or_python(function: Function) -> Function:
+    """As `inline`, but Python may call it too, and then runs it uncompiled."""
+    return cast(Function, _Deferred(function, _as_helper, function))
+
+
+def intrinsic_or_python(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """As `intrinsic`, with a function that does the same when Python calls it."""
+    return lambda function: _Deferred(function, _as_intrinsic, in_python)
+
+
 def announce_compilation(announce: Callable[[], None]) -> None:
     """Have `announce` called once, when a kernel is next missing from the cache."""
     _announcements[:] = [announce]
@@ -36,12 +48,21 @@ def announce_compilation(announce: Callable[[], None]) -> None:
 class _Deferred:
     """Stands for numba's object, in Python and in kernels, and makes it on first use."""
 
-    def __init__(self, function: Callable[..., Any], make: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], make: Callable[[Any], Any], in_python: Any = None
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._make = function, make
+        self._function, self._make, self._in_python = function, make, in_python
 
     @cached_property
     def compiled(self) -> Any:
+        from numba.core import config
+
+        if config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but distcpm's kernels use machine instructions that Python "
+                "cannot run. Unset it, or set it to 0."
+            )
         return self._make(self._function)
 
     @cached_property
@@ -53,7 +74,7 @@ class _Deferred:
         return cpu_target.typing_context.resolve_value_type(compiled)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+        return (self._in_python or self.compiled)(*arguments)
 
 
 def _announce() -> None:
@@ -67,8 +88,7 @@ def _as_kernel(function: Any) -> Any:
     from distcpm.jit.cache import Cache
 
     dispatcher = numba.njit(**FLAGS)(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = Cache(function, _announce)
+    dispatcher._cache = Cache(function, _announce)
     return dispatcher
 
 
@@ -76,12 +96,11 @@ def _as_helper(function: Any) -> Any:
     import numba
 
     dispatcher = numba.njit(**INLINE_FLAGS)(function)
-    if not numba.config.DISABLE_JIT:
-        # numba would compile it anew, with all that it calls, for each constant that it is given.
-        template_for = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, keywords: template_for(
-            tuple(map(numba.types.unliteral, types)), keywords
-        )
+    # numba would compile it anew, with all that it calls, for each constant that it is given.
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, keywords: template_for(
+        tuple(map(numba.types.unliteral, types)), keywords
+    )
     return dispatcher
 
 
