@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from distcpm.elementary import power
 from distcpm.errors import InputError
 from distcpm.model.schema.expressions import FUNCTIONS, parse
 from tests.model.helpers import LETTERS, quick
@@ -30,8 +31,8 @@ def test_values(text, expected):
 @pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"min", "max", "mod", "if"}))
 def test_functions_act_on_arrays(name):
     reference = {"abs": abs, "sign": lambda x: x / abs(x)}.get(name) or getattr(math, name)
-    result = parse(f"{name}(u)", ["u"]).evaluate({"u": np.array([0.3, 9, 1.7])[::2]})
-    assert result == pytest.approx([reference(0.3), reference(1.7)])
+    result = parse(f"{name}(u)", ["u"]).evaluate({"u": np.array([0.3, 9, 0.7])[::2]})
+    assert result == pytest.approx([reference(0.3), reference(0.7)])
 
 
 @pytest.mark.parametrize(
@@ -57,6 +58,11 @@ def test_a_choice_does_not_hide_what_is_undefined(text):
     assert math.isnan(parse(text, []).evaluate({}))
 
 
+@pytest.mark.parametrize("text", ["max(u, -u)", "max(-u, u)", "min(u, -u)", "min(-u, u)"])
+def test_an_extreme_of_zeros_has_no_sign(text):
+    assert not np.signbit(parse(text, ["u"]).evaluate({"u": np.zeros(19)})).any()
+
+
 ARITHMETIC = st.recursive(
     st.sampled_from(["u", "v"]),
     lambda inner: (
@@ -68,12 +74,17 @@ ARITHMETIC = st.recursive(
 )
 
 
+class WithOurPower(np.ndarray):
+    def __pow__(self, exponent):
+        return power(self, exponent).view(WithOurPower)
+
+
 @quick(200)
 @given(ARITHMETIC)
 def test_precedence_is_pythons(text):
     values = {"u": np.array([0.7, 1.3]), "v": np.array([1.1, 0.4])}
     with np.errstate(all="ignore"):
-        expected = eval(text, {}, values)
+        expected = eval(text, {}, {name: array.view(WithOurPower) for name, array in values.items()})
     np.testing.assert_array_equal(parse(text, values).evaluate(values), expected)
 
 

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from distcpm import elementary
+from distcpm.elementary.elementwise import Elementwise
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown, suggestion
 
@@ -34,12 +36,29 @@ class _Choice:
         return np.where(undefined, np.nan, self.choose(first, *rest))[()]
 
 
-_Function = np.ufunc | _Choice
+@dataclass(frozen=True)
+class _Rewritten:
+    """A function of two arguments that stands in for a ufunc."""
+
+    function: Callable[[Any, Any], Any]
+    nin = 2
+
+    def __call__(self, first: Any, second: Any) -> Any:
+        return self.function(first, second)
+
+
+# Of 0 and -0, the processor decides which is the greater. Adding 0 makes both 0.
+_MAX = _Rewritten(lambda first, second: np.maximum(first, second) + 0.0)
+_MIN = _Rewritten(lambda first, second: np.minimum(first, second) + 0.0)
+# Squares are common, and need no kernel.
+_POWER = _Rewritten(lambda x, y: x * x if np.ndim(y) == 0 and y == 2 else elementary.power(x, y))
+_Function = np.ufunc | Elementwise | _Choice | _Rewritten
 FUNCTIONS: dict[str, _Function] = {
-    "abs": np.abs, "cos": np.cos, "cosh": np.cosh, "exp": np.exp, "floor": np.floor,
-    "if": _Choice(np.where, 3), "log": np.log, "log10": np.log10, "max": np.maximum, "min": np.minimum,
-    "mod": np.mod, "sign": np.sign, "sin": np.sin, "sinh": np.sinh, "sqrt": np.sqrt, "tan": np.tan,
-    "tanh": np.tanh,
+    "abs": np.abs, "acos": elementary.acos, "asin": elementary.asin, "atan": elementary.atan,
+    "cos": elementary.cos, "cosh": elementary.cosh, "exp": elementary.exp, "floor": np.floor,
+    "if": _Choice(np.where, 3), "log": elementary.log, "log10": elementary.log10, "max": _MAX, "min": _MIN,
+    "mod": np.mod, "sign": np.sign, "sin": elementary.sin, "sinh": elementary.sinh, "sqrt": np.sqrt,
+    "tan": elementary.tan, "tanh": elementary.tanh,
 }  # fmt: skip
 _COMPARISONS = {
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
@@ -82,8 +101,7 @@ class Expression:
                 if isinstance(item, _Function):
                     stack[-item.nin :] = [item(*stack[-item.nin :])]
                 elif isinstance(item, str):
-                    # numpy rounds strided and contiguous arrays differently in some functions.
-                    stack.append(np.asarray(values[item], float, order="C")[()])
+                    stack.append(np.asarray(values[item], float)[()])
                 else:
                     stack.append(item)
         return stack[0]
@@ -156,7 +174,7 @@ class _Parser:
         self._atom(depth + 1)
         if self._take("^"):
             self._signed(depth + 1)
-            self._program.append(np.power)
+            self._program.append(_POWER)
 
     def _atom(self, depth: int) -> None:
         if self._take("("):
