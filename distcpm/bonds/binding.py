@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from distcpm.elementary import expm1
 from distcpm.jit import kernel
 from distcpm.model import Bond
 from distcpm.parallel.domain import Domain
@@ -27,7 +28,7 @@ def new_contacts(domain: Domain, bond: Bond, steps: int, stream: int) -> np.ndar
     """The attempts of so many MCS that found a partner, in the order of their luck. Collective."""
     kind, partner, edge = sides_of(domain, bond)
     # Between cells of one type, both would try.
-    chance, attempts = -np.expm1(-bond.on_rate * steps / (1 + (kind == partner))), np.empty(64, ATTEMPT)
+    chance, attempts = -expm1(-bond.on_rate * steps / (1 + (kind == partner))), np.empty(64, ATTEMPT)
     while (count := _attempt(domain.lattice, domain.bodies.rows, kind, chance, stream, attempts)) > len(
         attempts
     ):
@@ -35,7 +36,7 @@ def new_contacts(domain: Domain, bond: Bond, steps: int, stream: int) -> np.ndar
     attempts = domain.world.pool(attempts[:count])
     if not len(attempts):
         return attempts
-    attempts = attempts[np.argsort(attempts["luck"])]
+    attempts = attempts[np.argsort(attempts["luck"], kind="stable")]
     rays = attempts["place"][:, None] + attempts["way"][:, None] * np.arange(1, bond.reach + 2)[:, None]
     labels, kinds = (each.reshape(rays.shape[:2]) for each in bodies_at(domain, rays.reshape(-1, 3)))
     met = np.arange(len(rays)), (kinds > FLUID).argmax(axis=1)

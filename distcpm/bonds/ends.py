@@ -39,4 +39,4 @@ def gather_ends(domain: Domain, kinds: np.ndarray, step: int) -> np.ndarray:
         reserved["velocity"],
     )
     solids["position"] = solids["velocity"] * step
-    return np.concatenate([solids, cells[np.argsort(cells["label"])]])
+    return np.concatenate([solids, cells[np.argsort(cells["label"], kind="stable")]])

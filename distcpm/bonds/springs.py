@@ -11,6 +11,7 @@ import numpy as np
 from distcpm.bonds.binding import new_contacts, sides_of
 from distcpm.bonds.ends import gather_ends
 from distcpm.bonds.pairs import as_notes, from_notes, while_there_is_room
+from distcpm.elementary import exp
 from distcpm.energy.drive import has_stokes_flow
 from distcpm.fluid.defaults import lattice_viscosity
 from distcpm.fluid.solved_flow import RENEWAL
@@ -100,8 +101,8 @@ class Bonds:
     def _break(self, ends: np.ndarray, stream: int) -> None:
         rules, stretches = self._bonds["rule"], self._stretches(ends, self._bonds)
         loads = self._stiffness[rules] * np.sqrt((stretches * stretches).sum(axis=1))
-        rates = self._off_rate[rules] * np.exp(np.minimum(loads / self._bell_force[rules], 100))
-        self._bonds = self._bonds[uniform_by_id(stream, np.arange(len(rules))) < np.exp(-rates * self._steps)]
+        rates = self._off_rate[rules] * exp(np.minimum(loads / self._bell_force[rules], 100))
+        self._bonds = self._bonds[uniform_by_id(stream, np.arange(len(rules))) < exp(-rates * self._steps)]
 
     def _form(self, ends: np.ndarray, number: int, stream: int) -> None:
         domain, rule = self._domain, self._rules[number]

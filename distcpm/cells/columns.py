@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distcpm.elementary import power
 from distcpm.keys.values import constant
 from distcpm.parallel.domain import Domain
 from distcpm.potts.columns import Column
@@ -68,7 +69,7 @@ def resize(domain: Domain, records: np.ndarray, chosen: np.ndarray, volumes: np.
     ratios = np.divide(volumes, before, out=np.ones(len(before)), where=before > 0)
     for column in domain.bodies.columns:
         if column.size_power:
-            records[column.name][chosen] *= ratios ** column.size_power(domain.axes.dim)
+            records[column.name][chosen] *= power(ratios, column.size_power(domain.axes.dim))
     records["target_volume"][chosen] = volumes
 
 

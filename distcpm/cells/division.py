@@ -70,7 +70,7 @@ def _main_axes(matrices: np.ndarray) -> np.ndarray:
     for _ in range(12):
         matrices = matrices / np.maximum(np.trace(matrices, axis1=1, axis2=2), 1e-300)[:, None, None]
         matrices = (matrices[:, :, :, None] * matrices[:, None]).sum(axis=2)
-    return matrices[np.arange(len(matrices)), np.einsum("nii->ni", matrices).argmax(axis=1)]
+    return matrices[np.arange(len(matrices)), matrices.diagonal(axis1=1, axis2=2).argmax(axis=1)]
 
 
 def largest_parts(arms: np.ndarray, bodies: np.ndarray) -> np.ndarray:

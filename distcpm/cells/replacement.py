@@ -51,7 +51,7 @@ def _gather(domain: Domain, endings: Sequence[Ending]) -> tuple[np.ndarray, ...]
         ),
     )
     parcels, fates, ways = map(domain.world.pool, parts)
-    order = np.argsort(parcels["id"])
+    order = np.argsort(parcels["id"], kind="stable")
     return parcels[order], fates[order], ways[order]
 
 
@@ -157,7 +157,7 @@ def _divided(
 
 def with_new_shapes(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """The known rows of the measured bodies, with their new shapes."""
-    order = np.argsort(known["id"])
+    order = np.argsort(known["id"], kind="stable")
     parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]
     moves = measured["anchor"].astype(np.int64) - parcels["anchor"]
     parcels["laps"] += (shortest(domain.lattice, moves) - moves) // domain.lattice.size

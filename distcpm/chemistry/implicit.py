@@ -4,12 +4,11 @@ It is Euler's backward step. Newton's method follows each chemical's own reactio
 turns until they agree. The solver's error is then shared out so that no compartment gains or loses by it.
 """
 
-import math
-
 import numpy as np
 
 from distcpm.chemistry.ledger import exact_sum
 from distcpm.chemistry.stage import Stage
+from distcpm.elementary import expm1, log10
 
 _TOLERANCE = 1e-3  # on what a reaction's straight line misses, over the chemical's scale and greatest rate
 _MOST_TURNS, _MOST_COUPLED_TURNS = 200, 15
@@ -24,7 +23,7 @@ class _Unknown:
         self.start, self.values = stage.space.values[number].copy(), stage.space.values[number]
         self.decay = stage.decays[number]
         # With this in place of 1, a node that only decays does so exactly.
-        self.inertia = self.decay / math.expm1(min(self.decay, 700)) if self.decay else 1.0
+        self.inertia = self.decay / expm1(min(self.decay, 700)) if self.decay else 1.0
         self.sinks: np.ndarray | float = self.inertia + self.decay
         self.sources = self.inertia * self.start
         self.lines: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -55,7 +54,7 @@ def advance_implicitly(stage: Stage, must: bool) -> bool:
     unknowns, limits = {number: _Unknown(stage, number) for number in stage.transports}, stage.limits()
     is_coupled = any(len(kinetics.rates) > 1 for kinetics, _ in stage.groups)
     # The solver has 7 digits. Beyond that stiffness its first answer has the right shape, but not the level.
-    least_turns = int(math.log10(max(each.substeps for each in stage.transports.values())) // 4)
+    least_turns = int(log10(max(each.substeps for each in stage.transports.values())) // 4)
     for turn in range(_MOST_COUPLED_TURNS if is_coupled and not must else _MOST_TURNS):
         converged = True
         for number, unknown in unknowns.items():

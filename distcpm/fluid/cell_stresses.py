@@ -44,14 +44,16 @@ def record(
     numbers = np.zeros(len(table), int)
     numbers[slots] = np.arange(len(slots))
     edges = edges[(table["kind"][edges["second"]] < domain.kinds.first_frozen) & edges["area"].any(axis=1)]
-    cells, areas = numbers[edges["second"]], np.sqrt((edges["area"].astype(float) ** 2).sum(axis=1))
+    cells, areas = numbers[edges["second"]], np.sqrt(np.square(edges["area"].astype(float)).sum(axis=1))
     normals, wetted = -edges["area"] / areas[:, None], np.maximum(np.bincount(cells, areas, len(slots)), 1)
     tractions = domain.model.fluid.viscosity * (stresses[cells][:, AS_MATRIX] * normals[:, None]).sum(axis=2)
     tractions += (forces / wetted[:, None])[cells]
     if applied.shape[1] > 3:
         levers = wetted * radii_of(table["volume"][slots], domain.axes.dim) * 2 / domain.axes.dim
         tractions -= np.cross((applied[:, 3:] / levers[:, None])[cells], normals)
-    total = np.bincount(cells, areas * np.sqrt((np.cross(tractions, normals) ** 2).sum(axis=1)), len(slots))
+    total = np.bincount(
+        cells, areas * np.sqrt(np.square(np.cross(tractions, normals)).sum(axis=1)), len(slots)
+    )
 
     table["times_measured"][slots] = np.minimum(table["times_measured"][slots] + 1, MEMORY / interval)
     rates = 1 / table["times_measured"][slots]

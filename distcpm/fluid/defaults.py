@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from distcpm.elementary import power, square
 from distcpm.model import Model
 from distcpm.potts import neighbourhoods
 
@@ -34,13 +35,13 @@ def energy_scale(model: Model) -> float:
 
 def particle_width(model: Model) -> float:
     assert model.fluid
-    return model.fluid.particle_volume ** (1 / model.dim)
+    return power(model.fluid.particle_volume, 1 / model.dim)
 
 
 def healthy_surface(model: Model) -> float:
     """The surface, in links, of a particle in a foam at rest: a polyhedron's, less its corners' share."""
     width = particle_width(model)
-    area = 5.3 * width**2 * (1.06 - 0.39 / width) if model.dim == 3 else 3.6 * width
+    area = 5.3 * square(width) * (1.06 - 0.39 / width) if model.dim == 3 else 3.6 * width
     return area * neighbourhoods.links_per_area(model.dim, model.potts.surface_order)
 
 
@@ -54,7 +55,7 @@ def fluid_defaults(model: Model) -> FluidDefaults:
         lambda_volume=scale * min(max(0.9 / width, 0.18), 0.3),
         lambda_surface=scale * _SURFACE_STIFFNESS / (surface_links * surface),
         target_surface=surface,
-        equilibration_steps=round(min(4 * width**2, 500)),
+        equilibration_steps=round(min(4 * square(width), 500)),
     )
 
 
@@ -71,7 +72,7 @@ def grid_spacing(model: Model) -> float:
     usual = usual if model.particles else _STEADY_SPACING
     if (model.openings or not model.particles) and all(cell.frozen for cell in model.types.values()):
         usual = max(usual / 2, min(usual, _FINE_SPACING / 2))
-    roomy = (math.prod(model.lattice.shape) / _FREE_NODES) ** (1 / model.dim)
+    roomy = power(math.prod(model.lattice.shape) / _FREE_NODES, 1 / model.dim)
     return round(min(max(usual, roomy), width), 2)
 
 

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from distcpm.elementary import power, square
 from distcpm.errors import InputError
 from distcpm.fluid.controls import Controls, has_pressure
 from distcpm.fluid.defaults import particle_width
@@ -37,8 +38,8 @@ class FlowField:
         slabs = np.array([0, self.axes.size[0]]) if slabs is None else slabs
         spacing = model.fluid.grid_spacing if stride == 1 else max(model.fluid.grid_spacing / stride, 3)
         self.mesh, self.spacing = mesh_over(world, self.axes, slabs, spacing)
-        self.window, self._viscosity = Window(self.mesh, self.spacing), model.fluid.viscosity / stride**2
-        self._permeability = _FREE_PERMEABILITY * (particle_width(model) / stride) ** 2
+        self.window, self._viscosity = Window(self.mesh, self.spacing), model.fluid.viscosity / square(stride)
+        self._permeability = _FREE_PERMEABILITY * square(particle_width(model) / stride)
         self.body_force = self.over_viscosity(self.axes.inward(model.fluid.force))[list(self.mesh.axes)]
         self.solution = self.mesh.zeros(model.dim + 1)
         self.drift = np.zeros(model.dim)  # of a fluid that nothing holds
@@ -117,7 +118,7 @@ class FlowField:
         return self._given_flows(self.setting)
 
     def _given_flows(self, setting: np.ndarray) -> np.ndarray:
-        return self.controls.flows(setting) / self._stride ** (self.mesh.dim - 1)
+        return self.controls.flows(setting) / power(self._stride, self.mesh.dim - 1)
 
     def _balanced(self, pushes: np.ndarray | None) -> np.ndarray:
         """The forces on the faces. Their sum, if nothing could bear it, sets the drift instead."""
@@ -150,7 +151,7 @@ class FlowField:
                 bends = np.roll(values, step) + np.roll(values, -step) - 2 * values
                 crossings = self.ports.at_solids(crossings, k) if j == k else crossings
                 bends[crossings["node"]] = parabolas(crossings, values)[1]
-                blurred[k] += bends * is_free * np.float32((width / self.spacing[mesh.axes[j]]) ** 2 / 24)
+                blurred[k] += bends * is_free * np.float32(square(width / self.spacing[mesh.axes[j]]) / 24)
         return blurred
 
     def extended(

@@ -52,7 +52,7 @@ def survey(field: FlowField, stride: int = 1) -> Forecast:
     velocities = field.extended_velocities()[0]
     mesh.exchange(velocities)
     fluid = mesh.inside(field.no_slip.openings) > 0
-    speeds = np.sqrt((mesh.inside(velocities) ** 2 * fluid).sum(axis=0))
+    speeds = np.sqrt((np.square(mesh.inside(velocities)) * fluid).sum(axis=0))
     peak = float(mesh.world.max(speeds.max(initial=0))[0])
     gaps, shear_rate = [(math.inf, (0,) * mesh.dim)], 0.0
     for number, openings in enumerate(field.window.fetch(field.no_slip.openings)):

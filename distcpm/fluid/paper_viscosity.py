@@ -72,7 +72,7 @@ def _sum_edges(
         gap = separation(lattice, rows[edge.first], rows[edge.second])
         squared = max(dot(gap, gap), 1.0)
         for axis in range(3):
-            weight = edge.faces / squared * math.sqrt(max(1 - gap[axis] ** 2 / squared, 0.0))
+            weight = edge.faces / squared * math.sqrt(max(1 - gap[axis] * gap[axis] / squared, 0.0))
             _couple(rows, edge.first, edge.second, axis, weight, sums)
     for contact in solid:
         if contact.distance > 0:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from distcpm.elementary import power
 from distcpm.errors import InputError
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.parallel.domain import Domain
@@ -43,7 +44,7 @@ def _sow(domain: Domain, paint: Painter, before: np.ndarray, count: int, first_i
     The density is then right in any geometry, and the seeds are evenly spread without forming a crystal.
     """
     lattice, spacing = domain.lattice, before[-1] / count
-    thickness = spacing ** (1 / domain.axes.dim)
+    thickness = power(spacing, 1 / domain.axes.dim)
     sheets, bars = (_cuts(lattice.size[axis], thickness) for axis in (0, 1))
     for start, stop in pairwise(sheets.tolist()):
         if stop <= lattice.start or start >= lattice.stop:

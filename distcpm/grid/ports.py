@@ -61,7 +61,9 @@ class Ports:
         mesh, behind = self._mesh, self._behind_held()
         for k, crossings in enumerate(self._no_slip.crossings):
             at_edge = crossings[k][behind[k, crossings[k]["node"]] * crossings[k]["step"] < 0]
-            sinks[k, at_edge["node"]] -= np.float32(1 / self._spacing[k] ** 2) / at_edge["near"]["distance"]
+            sinks[k, at_edge["node"]] -= (
+                np.float32(1 / np.square(self._spacing[k])) / at_edge["near"]["distance"]
+            )
             chosen = behind[k] != 0
             sinks[k, chosen] = _LONGER * np.maximum(sinks[k, chosen], 0)
             for j, step in enumerate(mesh.strides):

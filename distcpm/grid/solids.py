@@ -126,7 +126,8 @@ def _distances(
         node = np.searchsorted(below + rest, site + beyond) - up
         found = np.flatnonzero((node >= 0) & (node < len(below)))
         distance = np.abs(site[found] - below[node[found]] + (beyond[found] - rest[node[found]])) / spacing
-        order = np.argsort(-distance)  # of several surfaces before the next node, the nearest is written last
+        # Of several surfaces before the next node, the nearest is written last.
+        order = np.argsort(-distance, kind="stable")
         found, distance = found[order], distance[order]
         distances[up, first[found], second[found], node[found]] = distance
         if carried is not None:

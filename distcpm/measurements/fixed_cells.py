@@ -57,7 +57,12 @@ def _exchanges(field: FlowField, solution: np.ndarray) -> tuple[np.ndarray, np.n
         to_face, openings = -np.eye(3)[axis] / 2, no_slip.openings[k]
         for along, crossings in zip(mesh.axes, no_slip.crossings[k], strict=True):
             near, spacing = crossings["near"], field.spacing[along]
-            drag = (solution[k, crossings["node"]] - near["speed"]) / near["distance"] * volume / spacing**2
+            drag = (
+                (solution[k, crossings["node"]] - near["speed"])
+                / near["distance"]
+                * volume
+                / (spacing * spacing)
+            )
             to_surface = (np.sign(crossings["step"]) * (near["distance"] + 0.5 / spacing))[:, None] * np.eye(
                 3
             )[along]

@@ -48,7 +48,7 @@ def wall_contacts(domain: Domain, field: FlowField) -> np.ndarray:
 def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) -> np.ndarray:
     """At sites of this slab that touch a solid. The velocities' halo is filled. Collective."""
     mesh, squares = field.mesh, np.zeros(len(places))
-    passes = math.ceil((_SMOOTHING / field.spacing.max()) ** 2)
+    passes = math.ceil(np.square(_SMOOTHING / field.spacing.max()))
     for k, lines in enumerate(field.no_slip.crossings):
         forces, squared_areas = np.zeros((2, len(places)))
         for j, crossings in enumerate(lines):

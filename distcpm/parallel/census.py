@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distcpm.elementary import atan2, cos, sin
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
 from distcpm.parallel.quanta import unit_for
@@ -126,11 +127,11 @@ def _rough_centres(domain: Domain, slots: np.ndarray) -> np.ndarray:
     lattice = domain.lattice
     circumference = np.where(lattice.period, 1, 2) * lattice.size
     angles = 2 * np.pi * np.arange(max(lattice.size)) / circumference[:, None]
-    bearings = np.rint(2**20 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)).astype(np.int64)
+    bearings = np.rint(2**20 * np.stack([cos(angles), sin(angles)], axis=-1)).astype(np.int64)
     sums = np.zeros((len(domain.bodies.rows), 3, 2), np.int64)
     sum_bearings(lattice, domain.bodies.reserved, bearings, sums)
     totals = sum_by_id(domain, domain.bodies.rows["id"][slots], sums[slots].reshape(-1, 6))
-    turns = np.arctan2(totals[:, 1::2], totals[:, ::2]) / (2 * np.pi)
+    turns = atan2(totals[:, 1::2], totals[:, ::2]) / (2 * np.pi)
     return np.minimum(np.rint(turns * circumference) % circumference, np.array(lattice.size) - 1)
 
 
@@ -154,7 +155,7 @@ def sum_by_id(domain: Domain, ids: np.ndarray, values: np.ndarray) -> np.ndarray
     np.add.at(sums, groups, at_home["value"])
     at_home["value"] = sums[groups]
     answers = world.route(at_home, at_home["rank"])
-    return answers["value"][np.argsort(answers["row"])]
+    return answers["value"][np.argsort(answers["row"], kind="stable")]
 
 
 def sum_for_cells(domain: Domain, slots: np.ndarray, terms: np.ndarray) -> np.ndarray:

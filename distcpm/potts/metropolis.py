@@ -1,9 +1,8 @@
 """One copy attempt."""
 
-import math
-
 import numpy as np
 
+from distcpm.elementary import log
 from distcpm.jit import inline
 from distcpm.potts.bits import shift_down, word_at
 from distcpm.potts.changes import commit_copy
@@ -17,7 +16,7 @@ from distcpm.potts.streams import uniform
 from distcpm.potts.terms import Terms, energy_change, is_forbidden, note_copy, reads_surfaces, warming
 
 # -ln(u) at the ends of 256 equal ranges of u. They settle all but one attempt in 256 without a logarithm.
-_BOUNDS = np.array([40.0, *(-math.log(i / 256) for i in range(1, 257))])
+_BOUNDS = np.array([40.0, *(-log(i / 256) for i in range(1, 257))])
 _SMALL_BODY = 32
 
 
@@ -27,7 +26,7 @@ def accepts(change: float, temperature: float, bits: int) -> bool:
     part = shift_down(bits, 56)
     if change > temperature * _BOUNDS[part]:
         return False
-    return change <= temperature * _BOUNDS[part + 1] or change <= -temperature * math.log(uniform(bits))
+    return change <= temperature * _BOUNDS[part + 1] or change <= -temperature * log(uniform(bits))
 
 
 @inline

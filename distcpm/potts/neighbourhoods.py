@@ -11,7 +11,7 @@ def offsets(dim: int, order: int) -> np.ndarray:
     """The steps to the neighbours of an order from 1 to 4, as rows."""
     steps = range(-2, 3)
     every = np.array(list(product(steps, steps if dim == 3 else [0], steps)))
-    squared = (every**2).sum(axis=1)
+    squared = (every * every).sum(axis=1)
     return every[(squared > 0) & (squared <= _SQUARED_RADIUS[dim][order - 1])]
 
 
@@ -22,7 +22,7 @@ def reach(dim: int, order: int) -> int:
 def links_per_area(dim: int, order: int) -> float:
     """Pairs of neighbours that cross a unit of flat interface, averaged over its directions."""
     mean_projection = 1 / 2 if dim == 3 else 2 / np.pi
-    return float(np.linalg.norm(offsets(dim, order), axis=1).sum() / 2 * mean_projection)
+    return float(np.sqrt(np.square(offsets(dim, order)).sum(axis=1)).sum() / 2 * mean_projection)
 
 
 def block_mask(steps: np.ndarray) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 
 from distcpm.chemistry.transport import LONGEST_SUBSTEP, MOST_AMONG_PARTICLES, MOST_ON_SITES
+from distcpm.elementary import power, square
 from distcpm.energy.terms import reach_of_terms
 from distcpm.errors import InputError
 from distcpm.fluid.defaults import particle_width
@@ -53,7 +54,7 @@ def estimate(model: Model, ranks: int) -> Estimate:
         (_BYTES_PER_SITE + on_sites * (not model.particles)) * plane * (thickness + 2 * layers.halo)
         + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
         + cells * _BYTES_PER_CELL
-        + (reached / spacing**model.dim * _BYTES_PER_NODE if spacing else 0)
+        + (reached / power(spacing, model.dim) * _BYTES_PER_NODE if spacing else 0)
     )
     return Estimate(
         bytes_per_rank=int(_INTERPRETER_BYTES + per_rank),
@@ -74,7 +75,7 @@ def _substeps(model: Model, name: str) -> int:
     fastest = max([chemical.diffusivity, *(model.diffusivity_in(each, name) or 0 for each in model.types)])
     if model.particles:
         count, most = (
-            fastest * _OPENNESS[chemical.exchange][model.dim] / particle_width(model) ** 2,
+            fastest * _OPENNESS[chemical.exchange][model.dim] / square(particle_width(model)),
             MOST_AMONG_PARTICLES,
         )
     else:

@@ -16,6 +16,7 @@ from distcpm.chemistry.particles.transport import GraphTransport
 from distcpm.chemistry.particles.wetted import WETTING, WettedSurfaces
 from distcpm.chemistry.permeability import diffusivities
 from distcpm.chemistry.transport import MOST_AMONG_PARTICLES, Exchange, Exchanges, Held
+from distcpm.elementary import power
 from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model, Source
 from distcpm.parallel.domain import Domain
@@ -175,7 +176,7 @@ class ParticleSpace:
         is_permeable = self._admitted[number, FIRST_CELL:].any()
         tissue = tissue_edges(domain, graph.solid_edges, rates) if is_permeable else graph.fluid_edges[:0]
         # The paper's rule, D (C_j - C_i) / R^2, is one conductance for all edges.
-        uniform = self.volume ** (1 - 2 / domain.axes.dim) if chemical.exchange == "paper" else 0.0
+        uniform = power(self.volume, 1 - 2 / domain.axes.dim) if chemical.exchange == "paper" else 0.0
         links = Edges(graph.fluid_edges, float(rates[FLUID]), uniform, tissue)
         is_divided = (
             bool(domain.model.walls)

@@ -14,7 +14,7 @@ _STAIRCASE = {2: 4 / np.pi, 3: 1.5}  # faces per area, on average
 
 
 def _areas(domain: Domain, edges: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt((edges["area"].astype(float) ** 2).sum(axis=1))
+    sizes = np.sqrt(np.square(edges["area"].astype(float)).sum(axis=1))
     return np.where(edges["faces"] > _MOST_FACES, edges["faces"] / _STAIRCASE[domain.axes.dim], sizes)
 
 

@@ -13,6 +13,7 @@ from distcpm.chemistry.particles import diffusion
 from distcpm.chemistry.particles.coarse_grid import CoarseGrid
 from distcpm.chemistry.particles.diffusion import Edges, bits_below, sum_fluxes, sum_rates
 from distcpm.chemistry.transport import Exchanges, Held, Space
+from distcpm.elementary import exp, expm1, square
 from distcpm.fluid.compartments import lowest_joined
 from distcpm.fluid.defaults import particle_width
 from distcpm.parallel.domain import Domain
@@ -60,7 +61,7 @@ class GraphTransport:
 
     def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
         exchanges, decay, span = self.exchanges, self._chemical.decay, time / substeps
-        kept, gained = math.exp(-decay * span), -math.expm1(-decay * span) / (decay * span) if decay else 1.0
+        kept, gained = exp(-decay * span), -expm1(-decay * span) / (decay * span) if decay else 1.0
         low, high = self.space.extremes(values)
         supplied = 0.0 if supply is None else np.abs(supply).max(initial=0)
         # Apart: the greatest of the ranks' sums would depend on where the slabs are cut.
@@ -102,7 +103,7 @@ class GraphTransport:
 
         change, fourier = (
             summed(values, 1.0),
-            self._chemical.diffusivity * span / particle_width(self.domain.model) ** 2,
+            self._chemical.diffusivity * span / square(particle_width(self.domain.model)),
         )
         truncation = 0.0 if self.edges.uniform else diffusion.TRUNCATION - fourier / 2
         if truncation > diffusion.NEGLIGIBLE_TRUNCATION and fourier > 1e-12:

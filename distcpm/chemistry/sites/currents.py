@@ -8,6 +8,7 @@ import numpy as np
 
 from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.transport import Exchange
+from distcpm.elementary import square
 from distcpm.fluid.steady_flow import SteadyFlow
 from distcpm.grid.multigrid import Multigrid
 from distcpm.potts.kinds import FIRST_CELL
@@ -52,7 +53,7 @@ class Currents:
             gains[0] += flows - np.roll(flows, -step)
         np.add.at(gains[0], self._nodes, self._inflows)
         mesh.clear_halo(gains)
-        poisson.sinks[:] = is_fluid * np.float32(_FAINT / max(mesh.size) ** 2)
+        poisson.sinks[:] = is_fluid * np.float32(_FAINT / square(max(mesh.size)))
         np.add.at(poisson.sinks[0], self._nodes[is_held], 2)
         poisson.prepare()
         potentials = poisson.solve(gains, _TOLERANCE)

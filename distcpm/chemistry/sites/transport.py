@@ -12,6 +12,7 @@ from distcpm.chemistry.sites.allocator import LARGE, reuse_freed_memory
 from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.sites.stencils import Listed, Ways, find_residuals, substep, sum_rates, write_links
 from distcpm.chemistry.transport import LONGEST_SUBSTEP, Exchanges, Held
+from distcpm.elementary import exp, expm1
 from distcpm.grid.multigrid import Multigrid
 from distcpm.model import Chemical
 
@@ -79,8 +80,8 @@ class SiteTransport:
 
     def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
         slab, span, units = self._slab, time / substeps, self._ledger.units
-        kept = math.exp(-self._decay * span)
-        times = span, kept, -math.expm1(-self._decay * span) / (self._decay * span) if self._decay else 1.0
+        kept = exp(-self._decay * span)
+        times = span, kept, -expm1(-self._decay * span) / (self._decay * span) if self._decay else 1.0
         if self._is_euler:
             times = span, 1 - self._decay * span, 1.0
         listed, before = self._listed(), (slab.total(values) - sum(units.values()) if self._decay else 0)
