@@ -7,7 +7,7 @@ import numpy as np
 
 from distcpm.model.schema.expressions import FUNCTIONS
 from distcpm.parallel.world import world
-from tests.models import box, device, everything, perfusion, simulate, sphere
+from tests.models import box, device, everything, motile, perfusion, simulate, sphere
 
 # A round body has no main axis to be cut along.
 DYING_SPHERES = box(
@@ -20,17 +20,6 @@ DYING_SPHERES = box(
         sphere("a", [45, 25, 25], 4),
         sphere("a", [15, 28, 28], 6),
     ],
-)
-CRAWLERS = box(
-    [48, 40],
-    True,
-    temperature=10,
-    types={
-        "amoeba": {"lambda_act": 80, "max_act": 20, "lambda_surface": 0.1, "growth_rate": 0.37},
-        "rod": {"lambda_length": 1, "target_length": 9, "lambda_persistence": 5, "growth_rate": 0.21},
-    },
-    links=[{"between": ["rod", "rod"], "lambda_distance": 2, "target_distance": 6, "activation_energy": -20}],
-    cells=[{"shape": "grid", "edge": 6, "types": ["amoeba", "rod"], "min": [0, 0], "max": [36, 24]}],
 )
 FORMULAS = [f"{name}(u)" for name in sorted(FUNCTIONS.keys() - {"if", "max", "min", "mod"})]
 FORMULAS += ["u^1.7", "mod(7, u)", "tanh(1 / max(0 * u, -0 * u)) + tanh(1 / min(-0 * u, 0 * u))"]
@@ -47,7 +36,7 @@ MODELS = {
     "device": (device([70, 26]), 45),
     "perfusion": (perfusion([70, 26], "particles"), 30),
     "steady_perfusion": (perfusion([50, 16, 15], "steady"), 10),
-    "crawlers": (CRAWLERS, 40),
+    "motile": (motile([48, 24], True), 40),
     "every_function": (EVERY_FUNCTION, 3),
 }
 
