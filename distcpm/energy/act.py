@@ -5,12 +5,12 @@ site and its neighbours in the same cell, ΔH = (lambda / M) (A(site) - A(source
 gainer's, or the loser's if the medium or the fluid gains.
 """
 
-import math
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from distcpm.elementary import exp, log
 from distcpm.energy.term import Setup, Term
 from distcpm.jit import inline, kernel
 from distcpm.keys.problems import Problem
@@ -69,7 +69,7 @@ def _mean_activity(lattice: Lattice, activities: np.ndarray, site: int, like: in
     while like and product:
         product *= activities[site + step_of_bit(lattice, lowest_bit(like))]
         like &= like - 1
-    return math.exp(math.log(product) / count) if product else 0.0
+    return exp(log(product) / count) if product else 0.0
 
 
 @kernel

@@ -82,7 +82,7 @@ def on_pushed_cells(model: Model) -> Iterator[str]:
     if not pushed or has_stokes_flow(model) or model.potts.update == "sequential":
         return
     for name, radius in typical_radii(model).items():
-        area = 2 * math.pi * radius if model.dim == 2 else 4 * math.pi * radius**2
+        area = 2 * math.pi * radius if model.dim == 2 else 4 * math.pi * radius * radius
         stiffest = STIFFEST * coolest(model) * (model.potts.rounds or 1) / area
         if name in pushed and constant(pushed[name].lambda_volume) > stiffest:
             yield (

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from distcpm.elementary import power, square
 from distcpm.keys.problems import shown, suggestion
 from distcpm.keys.values import AXES, built_in_type
 from distcpm.model.compucell3d.elements import Element
@@ -90,10 +91,10 @@ class Draft:
         order = int(given.value())
         if not given.tag.endswith("Order"):
             radii = [
-                (offsets(self.dim, each) ** 2).sum(axis=1).max() for each in range(1, _HIGHEST_ORDER + 1)
+                square(offsets(self.dim, each)).sum(axis=1).max() for each in range(1, _HIGHEST_ORDER + 1)
             ]
             beyond = 8 if self.dim == 2 else 5
-            order = sum(float(radius) ** 0.5 <= given.value() for radius in [*radii, beyond])
+            order = sum(power(radius, 0.5) <= given.value() for radius in [*radii, beyond])
         if not 1 <= order <= _HIGHEST_ORDER:
             given.refuse(
                 f"neighbours of order {order} are not supported; the orders are 1 to {_HIGHEST_ORDER}."

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from distcpm.elementary import square
 from distcpm.keys.problems import shown
 from distcpm.keys.values import AXES, built_in_type
 from distcpm.model.compucell3d.draft import MEDIUM, Draft
@@ -94,7 +95,7 @@ def _add_blob(draft: Draft, region: Element, grid: dict[str, Any], centre: list[
     off_plane = sum(part * part for axis, part in enumerate(centre) if axis not in draft.axes)
     corners = zip(grid.get("min", [0] * draft.dim), grid.get("max", draft.flat(draft.size)), strict=True)
     nearest = [
-        min(((corner - middle) ** 2 for corner in range(low, min(high, 1 << 15), period)), default=math.inf)
+        min((square(corner - middle) for corner in range(low, min(high, 1 << 15), period)), default=math.inf)
         for (low, high), middle in zip(corners, draft.flat(centre), strict=True)
     ]
     if radius < 0 or sum(nearest) + off_plane >= radius * radius:

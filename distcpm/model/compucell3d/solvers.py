@@ -54,7 +54,7 @@ def read_flexible(draft: Draft, solver: Element) -> None:
             data.number("DeltaX", 1) or 1,
         )
         (diffusivity, decay), time = fields.constants(data), steps * data.number("DeltaT", 1)
-        diffusivities = dict.fromkeys([MEDIUM, *draft.types], diffusivity * time / spacing**2)
+        diffusivities = dict.fromkeys([MEDIUM, *draft.types], diffusivity * time / (spacing * spacing))
         decays = dict.fromkeys(diffusivities, decay * time)
         for table, tag in ((diffusivities, "DoNotDiffuseTo"), (decays, "DoNotDecayIn")):
             if not (is_fast and table is diffusivities):

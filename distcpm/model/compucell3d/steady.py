@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from distcpm.elementary import log10, power, square
 from distcpm.keys.problems import shown
 from distcpm.keys.values import AXES
 from distcpm.model.compucell3d import fields
@@ -21,7 +22,7 @@ def read_steady(draft: Draft, solver: Element) -> None:
         draft.skip_inert(data, "DiffusionCoefficient", "DecayCoefficient", "DoNotDiffuseTo", "DoNotDecayIn")
         (diffusivity, decay), time = fields.constants(data), data.number("DeltaT", 1)
         diffusivity, decay = (
-            diffusivity * time / ((data.number("DeltaX", 1) or 1) * spacing) ** 2,
+            diffusivity * time / square((data.number("DeltaX", 1) or 1) * spacing),
             decay * time,
         )
         periodic, values, slopes = fields.read_edges(draft, field.first("BoundaryConditions"))
@@ -31,12 +32,11 @@ def read_steady(draft: Draft, solver: Element) -> None:
                 f"{shown(name)} has no steady state: it must diffuse, and decay or be held at an edge."
             )
             continue
-        slowest = (
-            decay + diffusivity * (math.pi / 2 / max(shape)) ** 2 * bool(values)
-            or diffusivity / max(shape) ** 2
-        )
-        speed = 10.0 ** math.floor(
-            math.log10(min(10 * _SLOWEST_RATE / slowest, _HIGHEST_DIFFUSIVITY / diffusivity))
+        slowest = decay + diffusivity * square(math.pi / 2 / max(shape)) * bool(
+            values
+        ) or diffusivity / square(max(shape))
+        speed = power(
+            10, math.floor(log10(min(10 * _SLOWEST_RATE / slowest, _HIGHEST_DIFFUSIVITY / diffusivity)))
         )
         chemical = draft.chemicals[name]
         chemical |= {"diffusivity": diffusivity * speed, "decay": decay * speed}

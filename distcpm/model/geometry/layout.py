@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.elementary import power
 from distcpm.errors import InputError
 from distcpm.keys.values import ID_LIMIT
 from distcpm.model.geometry.file_painters import file_painter, mask_painter
@@ -130,5 +131,5 @@ class Layout:
 def paint_sample(model: Model, most_sites: int) -> tuple[Layout, np.ndarray, int]:
     """The layout, what it paints on about so many evenly spaced sites or fewer, and their stride."""
     layout = Layout(model.model_copy(update={"seed": model.seed or 0}))
-    stride = math.ceil((math.prod(model.lattice.shape) / most_sites) ** (1 / model.dim))
+    stride = math.ceil(power(math.prod(model.lattice.shape) / most_sites, 1 / model.dim))
     return layout, layout.paint_block([indices[::stride] for indices in layout.everywhere()]), stride

@@ -114,8 +114,8 @@ class _Round(Shape):
                 offset = positions - middle
                 if lattice.periodic[axis]:
                     offset -= lattice.shape[axis] * np.round(offset / lattice.shape[axis])
-                squared = squared + offset**2
-        return squared <= self.radius**2
+                squared = squared + offset * offset
+        return squared <= self.radius * self.radius
 
 
 class Sphere(_Round):
