@@ -90,7 +90,7 @@ class Simulation:
         self._observers: list[tuple[Observer, int, str]] = []
         self.threads = choose_threads(ranks, math.prod(model.lattice.shape) // ranks.size, threads)
         resistance = lattice_resistance(model) if resistance is None else resistance
-        self._stepper = Stepper(model, ranks, resistance, self.threads)
+        self._stepper = Stepper(model, ranks.with_threads(self.threads), resistance)
         busy = self._stepper.domain.layers.count
         if ranks.rank == 0 and busy < ranks.size:
             _log.warning(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distcpm.fluid.faces import FaceTable, add_faces, filled_entries, new_face_table
+from distcpm.fluid.faces import FaceTable, add_faces, clear_faces, filled_entries, new_face_table
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
 from distcpm.potts.bits import lowest_bit, runs_differ, word_at
@@ -62,7 +62,8 @@ class Contacts:
         while True:
             if len(self._table.further) < slots * self._lines_per_body:
                 self._table = new_face_table(int(slots * self._lines_per_body) + 64)
-            count = _scan(self._domain.lattice, self._table, slots, self._domain.kinds.wall << SLOT_BITS)
+            clear_faces(self._table, slots)
+            count = _scan(self._domain.lattice, self._table, self._domain.kinds.wall << SLOT_BITS)
             if self._table.lines_used[0] <= len(self._table.further):
                 break
             self._lines_per_body = 1.5 * len(self._table.further) / slots
@@ -78,13 +79,9 @@ def _file(table: FaceTable, word: int, other: int, faces: int, wall_word: int) -
 
 
 @kernel
-def _scan(lattice: Lattice, table: FaceTable, slots: int, wall_word: int) -> int:
+def _scan(lattice: Lattice, table: FaceTable, wall_word: int) -> int:
     """File the faces on the upper sides of this slab's sites, under both cells. Counts the entries."""
-    for i in range(len(table.partners)):
-        table.partners[i] = 0
-    for i in range(len(table.further)):
-        table.further[i] = 0
-    table.lines_used[0], sites = slots, lattice.sites
+    sites = lattice.sites
     for a in range(lattice.start, lattice.stop):
         for b in range(lattice.size[1]):
             for c in range(0, lattice.size[2], 64):

@@ -7,7 +7,7 @@ import numpy as np
 from distcpm.cells.columns import start_columns
 from distcpm.cells.division import largest_parts
 from distcpm.cells.ids import Ids
-from distcpm.cells.replacement import labels_at, sites_of, with_new_shapes
+from distcpm.cells.sites import SITE
 from distcpm.errors import InputError
 from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
 from distcpm.model import Layout
@@ -15,7 +15,7 @@ from distcpm.parallel import census
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.sites import held_among
 from distcpm.potts.kinds import FLUID, SLOT_BITS, SLOT_MASK
-from distcpm.potts.lattice import planes, shortest, translate
+from distcpm.potts.lattice import padded, planes, shortest, translate
 
 
 def insert_cells(
@@ -60,7 +60,7 @@ def insert_cells(
         _refill(domain, vacated, new["id"], stream)
 
     def describe(measured: np.ndarray) -> np.ndarray:
-        parcels = with_new_shapes(domain, np.concatenate([known, new]), measured)
+        parcels = _with_new_shapes(domain, np.concatenate([known, new]), measured)
         fresh = np.flatnonzero(np.isin(parcels["id"], new["id"]))
         parcels["laps"][fresh] = 0
         start_columns(domain, parcels, fresh, bodies.columns)
@@ -80,7 +80,7 @@ def _cut_back(domain: Domain, particles: np.ndarray, is_covered: np.ndarray) -> 
 
     Returns this slab's other sites, and who goes.
     """
-    sites = domain.world.pool(sites_of(domain, particles))
+    sites = domain.world.pool(_sites_of(domain, particles))
     if not len(sites):
         return sites, particles
     is_own = (sites["place"][:, 0] >= domain.lattice.start) & (sites["place"][:, 0] < domain.lattice.stop)
@@ -99,9 +99,36 @@ def _cut_back(domain: Domain, particles: np.ndarray, is_covered: np.ndarray) -> 
 
 def _refill(domain: Domain, vacated: np.ndarray, new_ids: np.ndarray, stream: int) -> None:
     """By the particles round them, or else by the new cells."""
-    labels, places = labels_at(domain, vacated)
+    labels, places = _labels_at(domain, vacated)
     labels[places] = 0
     if fill_vacancies(domain, stream):
         labels[np.isin(labels, new_ids)] += GROWING
         fill_vacancies(domain, stream)
     stop_growing(domain.lattice)
+
+
+def _sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
+    """This slab's sites of the bodies with these sorted ids."""
+    lattice, held_ids = domain.lattice, domain.bodies.rows["id"]
+    slots = planes(lattice, lattice.start, lattice.stop) & SLOT_MASK
+    places = np.argwhere(np.isin(held_ids, ids)[slots])
+    sites = np.zeros(len(places), SITE)
+    sites["body"] = np.searchsorted(ids, held_ids[slots[tuple(places.T)]])
+    sites["place"] = places + np.array([lattice.start, 0, 0])
+    return sites
+
+
+def _labels_at(domain: Domain, sites: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    lattice = domain.lattice
+    return padded(lattice).view(np.int32), tuple((sites["place"] + lattice.halo - (lattice.start, 0, 0)).T)
+
+
+def _with_new_shapes(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The known rows of the measured bodies, with their new shapes."""
+    order = np.argsort(known["id"], kind="stable")
+    parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]
+    moves = measured["anchor"].astype(np.int64) - parcels["anchor"]
+    parcels["laps"] += (shortest(domain.lattice, moves) - moves) // domain.lattice.size
+    for field in census.MEASURED:
+        parcels[field] = measured[field]
+    return parcels

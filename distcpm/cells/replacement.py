@@ -1,4 +1,4 @@
-"""Replacing the bodies that divide, die or retire: new labels on the lattice, then a new census."""
+"""Replacing the bodies that divide, die or retire. Only their own sites change hands."""
 
 from collections.abc import Sequence
 
@@ -8,36 +8,40 @@ from distcpm.cells.columns import change_type, inherit
 from distcpm.cells.division import cut_into_pieces
 from distcpm.cells.fates import Ending, Fate
 from distcpm.cells.ids import Ids
-from distcpm.fluid.growth import GROWING, fill_vacancies, stop_growing
-from distcpm.parallel import census
+from distcpm.cells.retirement import retire
+from distcpm.cells.sites import find_sites, give_sites, in_order, to_holders
 from distcpm.parallel.domain import Domain
-from distcpm.potts.kinds import FIRST_CELL, FLUID, SLOT_MASK
-from distcpm.potts.lattice import padded, planes, shortest, translate
+from distcpm.parallel.sites import admit, held_among
+from distcpm.potts.lattice import count_mobile, shortest
 
-# `body` is an index into the list of bodies that end.
-_SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
+_VOLUME, _ARMS, _LOWEST, _HIGHEST = 0, slice(1, 4), 4, 5  # columns of a piece's shape
 
 
 def carry_out(domain: Domain, endings: Sequence[Ending], ids: Ids, stream: int) -> np.ndarray:
     """Returns the ids of the bodies that begin, in the order of their parents'. Collective."""
-    world, bodies = domain.world, domain.bodies
-    if not world.sum(sum(len(each.slots) for each in endings))[0]:
+    if not domain.world.sum(sum(len(each.slots) for each in endings))[0]:
         return np.zeros(0, np.int64)
     ending, fates, ways = _gather(domain, endings)
     pieces = _count_pieces(domain, ending["volume"], fates)
-    new_ids = ids.take(int(pieces.sum()))
-
-    known = world.route(bodies.pack(domain.owned), census.home_of(domain, bodies.rows["id"][domain.owned]))
-    known = np.concatenate([known, _daughters(domain, ending, fates, pieces, new_ids)])
-    sites = sites_of(domain, ending["id"])
+    new_ids, sites = ids.take(int(pieces.sum())), find_sites(domain, ending)
     retiring = fates[sites["body"]] >= Fate.RETIRES
-    transfers = _relabel(domain, sites[retiring], ending, fates, stream)
-    _write_labels(domain, _divided(domain, sites[~retiring], ending, pieces, ways, new_ids))
+    if (fates >= Fate.RETIRES).any():
+        retire(domain, in_order(domain.world.pool(sites[retiring])), ending, fates, stream)
 
-    census.take_census(
-        domain,
-        lambda measured: _take_over(domain, with_new_shapes(domain, known, measured), ending, transfers),
+    sites, shapes = _divided(domain, sites[~retiring], ending, pieces, ways, new_ids)
+    has_sites = shapes[:, _VOLUME] > 0
+    daughters = _placed(
+        domain, _daughters(domain, ending, fates, pieces, new_ids)[has_sites], shapes[has_sites]
     )
+    born = admit(domain, daughters)
+    give_sites(domain, to_holders(domain, sites), born)
+
+    bodies, gone = domain.bodies, held_among(domain, ending["id"])[1]
+    bodies.release(gone[bodies.rows["volume"][gone] == 0])  # nothing may have reached a retiring particle
+    owned = np.append(domain.owned, born[bodies.rows["owner"][born] == domain.world.rank])
+    domain.owned = owned[~np.isin(owned, gone[bodies.rows["id"][gone] == 0])]
+    if (np.append(ending["kind"], daughters["kind"]) >= domain.kinds.first_frozen).any():
+        count_mobile(domain.lattice, domain.rules.frozen_word)
     return new_ids
 
 
@@ -80,61 +84,6 @@ def _daughters(
     return parcels
 
 
-def sites_of(domain: Domain, ids: np.ndarray) -> np.ndarray:
-    """This slab's sites of the bodies with these sorted ids."""
-    lattice, held_ids = domain.lattice, domain.bodies.rows["id"]
-    slots = planes(lattice, lattice.start, lattice.stop) & SLOT_MASK
-    places = np.argwhere(np.isin(held_ids, ids)[slots])
-    sites = np.zeros(len(places), _SITE)
-    sites["body"] = np.searchsorted(ids, held_ids[slots[tuple(places.T)]])
-    sites["place"] = places + np.array([lattice.start, 0, 0])
-    return sites
-
-
-def labels_at(domain: Domain, sites: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-    lattice = domain.lattice
-    return padded(lattice).view(np.int32), tuple((sites["place"] + lattice.halo - (lattice.start, 0, 0)).T)
-
-
-def _write_labels(domain: Domain, sites: np.ndarray) -> None:
-    labels, places = labels_at(domain, sites)
-    labels[places] = sites["label"]
-
-
-def _relabel(
-    domain: Domain, vacated: np.ndarray, ending: np.ndarray, fates: np.ndarray, stream: int
-) -> np.ndarray:
-    """Turn the lattice's words into labels, with the retired particles' sites grown over by their neighbours.
-
-    Returns rows of (recipient's id, index of the retired particle, sites), in order.
-    """
-    rows, any_retire = domain.bodies.rows, (fates >= Fate.RETIRES).any()
-    stays = any_retire & ~np.isin(rows["id"], ending["id"])
-    translate(
-        domain.lattice.sites, (rows["id"] + GROWING * (stays & (rows["kind"] == FLUID))).astype(np.uint32)
-    )
-    if not any_retire:
-        return np.zeros((0, 3), np.int64)
-    labels, places = labels_at(domain, vacated)
-    labels[places] = 0
-    is_sealed = fill_vacancies(domain, stream) > 0
-    stop_growing(domain.lattice)
-    recipients, own_ids = labels[places], ending["id"][vacated["body"]]
-    if is_sealed:
-        labels[places] = np.where(
-            (recipients == 0) & (fates[vacated["body"]] == Fate.RETIRES), own_ids, recipients
-        )
-        is_cell = stays & (rows["kind"] >= FIRST_CELL) & (rows["kind"] < domain.kinds.first_frozen)
-        labels[np.isin(labels, rows["id"][is_cell])] += GROWING
-        fill_vacancies(domain, stream)
-        stop_growing(domain.lattice)
-    labels[places] = np.where(labels[places], labels[places], own_ids)  # none may have reached it
-    claims = np.concatenate(
-        domain.world.allgather(np.stack([recipients, vacated["body"]], axis=1)[recipients > 0])
-    )
-    return np.column_stack(np.unique(claims, axis=0, return_counts=True))
-
-
 def _divided(
     domain: Domain,
     sites: np.ndarray,
@@ -142,35 +91,40 @@ def _divided(
     pieces: np.ndarray,
     ways: np.ndarray,
     new_ids: np.ndarray,
-) -> np.ndarray:
-    """The sites with their new labels. Each body is cut on one rank, however many it spans."""
-    sites = domain.world.route(sites, sites["body"] % domain.world.size)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each owner cuts its bodies. Returns their sites with the new labels, and all the pieces' shapes."""
+    sites, shapes = (
+        domain.world.route(sites, ending["owner"][sites["body"]]),
+        np.zeros((len(new_ids), 6), np.int64),
+    )
     cut = pieces[sites["body"]] > 0
     if cut.any():
         body = sites["body"][cut]
         arms = shortest(domain.lattice, sites["place"][cut] - ending["anchor"][body])
-        sites["label"][cut] = new_ids[
-            (np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces, ways)
-        ]
-    return domain.world.route(sites, domain.owner_of_plane[sites["place"][:, 0]])
+        numbers = (np.cumsum(pieces) - pieces)[body] + cut_into_pieces(arms, body, pieces, ways)
+        sites["label"][cut] = new_ids[numbers]
+        shapes[:, :4] = np.transpose([np.bincount(numbers, each, len(shapes)) for each in (None, *arms.T)])
+        shapes[numbers, _LOWEST] = shapes[numbers, _HIGHEST] = arms[:, 0]
+        np.minimum.at(shapes[:, _LOWEST], numbers, arms[:, 0])
+        np.maximum.at(shapes[:, _HIGHEST], numbers, arms[:, 0])
+    return sites, domain.world.sum(shapes)
 
 
-def with_new_shapes(domain: Domain, known: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """The known rows of the measured bodies, with their new shapes."""
-    order = np.argsort(known["id"], kind="stable")
-    parcels = known[order[np.searchsorted(known["id"], measured["id"], sorter=order)]]
-    moves = measured["anchor"].astype(np.int64) - parcels["anchor"]
-    parcels["laps"] += (shortest(domain.lattice, moves) - moves) // domain.lattice.size
-    for field in census.MEASURED:
-        parcels[field] = measured[field]
-    return parcels
-
-
-def _take_over(domain: Domain, parcels: np.ndarray, ending: np.ndarray, transfers: np.ndarray) -> np.ndarray:
-    """What a retired particle carried goes with its sites."""
-    recipients, retired, sites = transfers[np.isin(transfers[:, 0], parcels["id"])].T
-    for column in domain.bodies.columns:
-        if column.amount:
-            amounts = (ending[column.name][retired].T * (sites / ending["volume"][retired])).T
-            np.add.at(parcels[column.name], np.searchsorted(parcels["id"], recipients), amounts)
+def _placed(domain: Domain, parcels: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Copies of parents, each with the anchor and the span of its piece, and no site yet."""
+    volumes, margin = shapes[:, _VOLUME, None], domain.layers.span_margin
+    moves = (2 * shapes[:, _ARMS] + volumes) // (2 * volumes)
+    laps, parcels["anchor"] = np.divmod(parcels["anchor"] + moves, domain.lattice.size)
+    parcels["laps"] += laps.astype(np.int32)
+    parcels["low"], parcels["high"] = (
+        shapes[:, _LOWEST] - moves[:, 0] - margin,
+        shapes[:, _HIGHEST] - moves[:, 0] + margin,
+    )
+    for name in (
+        "volume",
+        "surface",
+        "offset",
+        *(each.name for each in domain.bodies.columns if each.counted),
+    ):
+        parcels[name] = 0
     return parcels

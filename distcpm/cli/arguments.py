@@ -74,10 +74,12 @@ def _parse(argv: Sequence[str]) -> Namespace:
     _add_model(run)
     _add_out(run, "a new folder under runs/")
     run.add_argument("--force", action="store_true", help="replace a run that the folder already holds")
+    _add_threads(run)
 
     resume = command("resume", "go on from a run's last checkpoint")
     _add_run(resume)
     resume.add_argument("--steps", type=whole_number, metavar="N", help="go on to step N in all")
+    _add_threads(resume)
 
     check = command("check", "validate a model; print its resolved parameters, memory and usable ranks")
     _add_model(check)
@@ -137,6 +139,15 @@ def _add_model(parser: ArgumentParser) -> None:
         dest="settings",
         metavar="KEY.PATH=VALUE",
         help="replace any key, such as fluid.viscosity=100; may be repeated",
+    )
+
+
+def _add_threads(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--threads",
+        type=whole_number,
+        metavar="N",
+        help="threads for each rank (default: its share of the cores)",
     )
 
 

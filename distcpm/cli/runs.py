@@ -1,6 +1,7 @@
 """The commands that step a simulation: the bare one, `run` and `resume`."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from distcpm import control
@@ -35,26 +36,32 @@ def first_run(_arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     name = Path(arguments.model).stem
-    folder, _ = _start(chosen_model(arguments), name, arguments.out, arguments.force)
+    folder, _ = _start(chosen_model(arguments), name, arguments.out, arguments.force, arguments.threads)
     say(f"Draw it with: {command_line('plot', folder)}")
 
 
 def resume(arguments: Namespace) -> None:
     folder = Path(arguments.folder)
-    _report(folder, control.resume(Simulation.restore, folder, arguments.steps))
+    _report(
+        folder,
+        control.resume(partial(Simulation.restore, threads=arguments.threads), folder, arguments.steps),
+    )
     if arguments.steps is None:
         say(f"To go further: {command_line('resume', folder, '--steps', 'N')}")
 
 
-def _start(model: Model, name: str, out: str | None, force: bool) -> tuple[Path, Run]:
+def _start(
+    model: Model, name: str, out: str | None, force: bool, threads: int | None = None
+) -> tuple[Path, Run]:
     numbered = out is None and not force
     folder = RUNS / name if out is None else Path(out)
     RunWriter.require_free(RUNS if numbered else folder, force or numbered, world())
-    sim = Simulation(model)
+    sim = Simulation(model, threads=threads)
     if numbered:
         folder = new_folder(name)
     shape = " x ".join(map(str, model.lattice.shape))
     ranks = "1 rank" if sim.world.size == 1 else f"{sim.world.size} ranks"
+    ranks += f" of {sim.threads} threads" * (sim.threads > 1)
     say(f"{shape} sites, {model.steps} steps, seed {sim.model.seed}, {ranks}; writing to {folder}")
     result = control.run(sim, folder, force=force)
     _report(folder, result)

@@ -17,6 +17,7 @@ from distcpm.potts.neighbourhoods import block_mask, offsets
 from distcpm.potts.rules import distant_steps
 
 Contacts = dict[Name, dict[Name, Number]]
+_FEW_KINDS = 4
 
 
 class ModelKeys(Table):
@@ -57,6 +58,7 @@ class Contact(NamedTuple):
     energies: np.ndarray  # J, by kind and kind
     mask: int  # the neighbours within the 3x3x3 block
     distant: np.ndarray  # steps to the others, then a 0
+    few_kinds: np.ndarray  # all that have an energy, if pricing each beats guessing which are near; or none
 
     @inline
     def copy_change(self, lattice: Lattice, rows: np.ndarray, copy: Copy) -> float:
@@ -65,7 +67,12 @@ class Contact(NamedTuple):
         # Price every link as if it joined two bodies, and take out those that lie inside one.
         change = energy[old, old] * count_bits(loser.like & self.mask)
         change -= energy[new, new] * count_bits(gainer.like & self.mask)
-        unpriced = self.mask if old != new else 0
+        for i in range(len(self.few_kinds)):
+            kind = self.few_kinds[i]
+            change += (energy[new, kind] - energy[old, kind]) * count_bits(
+                same_kind(lattice, site, kind) & self.mask
+            )
+        unpriced = self.mask * ((old != new) & (len(self.few_kinds) == 0))
         while unpriced:
             kind = word_at(lattice.sites, site + step_of_bit(lattice, lowest_bit(unpriced))) >> SLOT_BITS
             links = same_kind(lattice, site, kind) & unpriced
@@ -88,7 +95,9 @@ def _prepare(setup: Setup) -> Contact:
     energies[:-1, :-1] = [[model.contact_energy(a, b) or 0.0 for a in names] for b in names]
     energies[MEDIUM, MEDIUM] = 0
     neighbours = offsets(model.dim, model.potts.contact_order)
-    return Contact(energies, block_mask(neighbours), distant_steps(setup.lattice, neighbours))
+    priced = np.flatnonzero(energies.any(axis=0))
+    few = priced[: _FEW_KINDS * (1 < len(priced) <= _FEW_KINDS and not model.particles)]
+    return Contact(energies, block_mask(neighbours), distant_steps(setup.lattice, neighbours), few)
 
 
 TERM = Term(

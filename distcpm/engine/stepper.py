@@ -56,10 +56,10 @@ def feature_columns(model: Model) -> list[Column]:
 class Stepper:
     """Between steps, every copy of a body is complete, and the contact graph holds nothing needed later."""
 
-    def __init__(self, model: Model, world: World, resistance: float, threads: int = 1) -> None:
+    def __init__(self, model: Model, world: World, resistance: float) -> None:
         assert model.seed is not None
         self.seed, self.resistance, self.step = model.seed, resistance, 0
-        self.domain = domain = Domain(model, world, feature_columns(model), threads)
+        self.domain = domain = Domain(model, world, feature_columns(model))
         self.ids, self.sweeper, self.graph = Ids(domain), Sweeper(domain), ContactGraph(domain)
         self.flow = new_flow(domain, self.graph, resistance, self._add_chemotaxis)
         self.solved = self.flow if isinstance(self.flow, SolvedFlow) else None
@@ -104,6 +104,7 @@ class Stepper:
         if self._cells_grow:
             grow_at_fixed_rates(domain)
         self.share_bodies_and_forces(replicas)
+        domain.tile()  # what follows may change the bodies' sizes
         if self.chemicals:
             self.chemicals.advance(self.step)
         endings = self._find_endings(self.decide())
@@ -138,6 +139,7 @@ class Stepper:
         """A step with the forces as they are, and with no chemistry or life cycle."""
         self._sweep(rules)
         replicas = reduce_motion(self.domain, window)
+        self.domain.tile()
         replicas.complete({})
         replicas.settle()
 

@@ -72,11 +72,20 @@ def _set_solid_geometry(edge: Any, particle: Body, sums: int, places: int) -> No
 
 @kernel
 def list_edges(
-    lattice: Lattice, rows: np.ndarray, table: FaceTable, rank: int, fluid: np.ndarray, solid: np.ndarray
+    lattice: Lattice,
+    rows: np.ndarray,
+    table: FaceTable,
+    rank: int,
+    slots: tuple[int, int],
+    fluid: np.ndarray,
+    solid: np.ndarray,
 ) -> tuple[int, int]:
-    """List the edges with an end that this rank owns. Returns the counts, which may exceed the room."""
+    """List the edges of a range of slots that have an end which this rank owns.
+
+    Returns the counts, which may exceed the room.
+    """
     fluids = solids = solid_sums = 0
-    for slot in range(len(rows)):
+    for slot in range(slots[0], slots[1]):
         first, line = rows[slot], slot
         while line:
             start, stop = filled_entries(table, line)

@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from distcpm.jit import inline, kernel
+from distcpm.potts.atomics import atomic_add
 from distcpm.potts.bits import count_bits, line_matches, lowest_bit, runs_differ, word_at
+from distcpm.potts.board import NONE, Board, next_task
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import FIRST_CELL, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, index_of
@@ -98,10 +100,10 @@ def add_faces(table: FaceTable, word: int, partner: int, sums: int) -> None:
             table.sums[line * LINE + lowest_bit(free)] = sums
             return
         if table.further[line] == 0:
-            table.lines_used[0] += 1
-            if table.lines_used[0] > len(table.further):
+            spare = atomic_add(table.lines_used, 0, 1)
+            if spare >= len(table.further):
                 return
-            table.further[line] = table.lines_used[0] - 1
+            table.further[line] = spare
         line = table.further[line] & SLOT_MASK
 
 
@@ -141,19 +143,28 @@ def _scan_run(
             add_faces(table, word, partner, sums)
 
 
+def clear_faces(table: FaceTable, slots: int) -> None:
+    table.partners[:] = table.further[:] = 0
+    table.lines_used[0] = slots
+
+
 @kernel
-def scan_faces(lattice: Lattice, rows: np.ndarray, table: FaceTable, frozen_word: int) -> None:
-    """Fill the table with the faces on the upper sides of this slab's sites, and on closed lower edges."""
-    for i in range(len(table.partners)):
-        table.partners[i] = 0
-    for i in range(len(table.further)):
-        table.further[i] = 0
-    table.lines_used[0] = len(rows)
-    on_lower_edge = lattice.start == 0 and lattice.stop > 0 and lattice.period[0] == 0
-    for a in range(lattice.start - on_lower_edge, lattice.stop):
-        for b in range(-1 if lattice.period[1] == 0 else 0, lattice.size[1]):
-            for axis in range(3):
-                if (a < 0 and axis != 0) or (b < 0 and axis != 1) or (axis == 1 and lattice.row_stride == 0):
-                    continue
-                for c in range(-1 if axis == 2 and lattice.period[2] == 0 else 0, lattice.size[2], 64):
-                    _scan_run(lattice, rows, table, frozen_word, a, b, c, axis)
+def scan_faces(
+    lattice: Lattice, rows: np.ndarray, table: FaceTable, frozen_word: int, board: Board, tiles: np.ndarray
+) -> None:
+    """File the faces on the upper sides of this slab's sites, and on closed lower edges."""
+    tile = next_task(board, tiles, NONE)
+    while tile != NONE:
+        (first, last), (lowest, highest) = tiles[tile].planes, tiles[tile].rows
+        for a in range(first - (first == 0 and last > 0 and lattice.period[0] == 0), last):
+            for b in range(lowest - (lowest == 0 and lattice.period[1] == 0), highest):
+                for axis in range(3):
+                    if (
+                        (a < 0 and axis != 0)
+                        or (b < 0 and axis != 1)
+                        or (axis == 1 and lattice.row_stride == 0)
+                    ):
+                        continue
+                    for c in range(-1 if axis == 2 and lattice.period[2] == 0 else 0, lattice.size[2], 64):
+                        _scan_run(lattice, rows, table, frozen_word, a, b, c, axis)
+        tile = next_task(board, tiles, tile)

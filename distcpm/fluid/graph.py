@@ -4,9 +4,10 @@ import numpy as np
 
 from distcpm.fluid.border_faces import BORDER_FACES, export_faces, import_faces
 from distcpm.fluid.edges import FLUID_EDGE, SOLID_EDGE, list_edges
-from distcpm.fluid.faces import new_face_table, scan_faces
+from distcpm.fluid.faces import clear_faces, new_face_table, scan_faces
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
+from distcpm.parallel.threads import in_threads
 from distcpm.potts.kinds import FLUID, SLOT_BITS
 
 
@@ -22,28 +23,41 @@ class ContactGraph:
         is_permeable = any(cell.diffusivity or cell.reaction for cell in frozen)
         is_permeable |= any("walls" in each.boundary | each.flux for each in domain.model.chemicals.values())
         self._inert_word = domain.kinds.wall << SLOT_BITS if is_permeable else domain.rules.frozen_word
-        self._fluid_room, self._solid_room = np.empty(1, FLUID_EDGE), np.empty(1, SOLID_EDGE)
+        self._fluid_room, self._solid_room = (
+            np.empty((domain.threads, 1), each) for each in (FLUID_EDGE, SOLID_EDGE)
+        )
         self._border_room = np.empty((0, 1), BORDER_FACES)
         self._cell_edges: np.ndarray | None = None
-        self.fluid_edges, self.solid_edges = self._fluid_room[:0], self._solid_room[:0]
+        self.fluid_edges, self.solid_edges = self._fluid_room[0, :0], self._solid_room[0, :0]
 
     def rebuild(self, replicas: Replicas) -> None:
         """Also brings the rows of all the edges' ends to this rank."""
         domain = self._domain
         self._scan()
         replicas.complete(self._exchange_border_faces(replicas) if domain.peers else {})
-        while True:
-            # Slots that were added since the scan have no faces, and no lines.
-            rows = domain.bodies.rows[: self._scanned_slots]
-            fluids, solids = list_edges(
-                domain.lattice, rows, self._table, domain.world.rank, self._fluid_room, self._solid_room
-            )
-            if fluids <= len(self._fluid_room) and solids <= len(self._solid_room):
-                break
-            self._fluid_room = np.empty(_with_slack(fluids), FLUID_EDGE)
-            self._solid_room = np.empty(_with_slack(solids), SOLID_EDGE)
-        self.fluid_edges, self.solid_edges = self._fluid_room[:fluids], self._solid_room[:solids]
+        self._list_edges()
         self._cell_edges = None
+
+    def _list_edges(self) -> None:
+        """Each thread lists its share of the slots in a row of its own, and the rows are then closed up."""
+        domain, threads = self._domain, self._domain.threads
+        given = domain.lattice, domain.bodies.rows, self._table, domain.world.rank
+
+        def share(number: int) -> tuple[int, int]:
+            # Slots that were added since the scan have no faces, and no lines.
+            slots = number * self._scanned_slots // threads, (number + 1) * self._scanned_slots // threads
+            return list_edges(*given, slots, self._fluid_room[number], self._solid_room[number])
+
+        while True:
+            fluids, solids = zip(*in_threads(threads, share), strict=True)
+            if max(fluids) <= self._fluid_room.shape[1] and max(solids) <= self._solid_room.shape[1]:
+                break
+            self._fluid_room = np.empty((threads, _with_slack(max(fluids))), FLUID_EDGE)
+            self._solid_room = np.empty((threads, _with_slack(max(solids))), SOLID_EDGE)
+        self.fluid_edges, self.solid_edges = (
+            _closed_up(self._fluid_room, fluids),
+            _closed_up(self._solid_room, solids),
+        )
 
     def cell_edges(self) -> np.ndarray:
         """The edges from fluid particles to cells, in the order of their ids, so floats may be summed."""
@@ -63,7 +77,8 @@ class ContactGraph:
             if len(self._table.further) < self._scanned_slots + self._spare_lines:
                 del self._table  # before its successor takes as much again
                 self._table = new_face_table(self._scanned_slots + self._spare_lines)
-            scan_faces(domain.lattice, domain.bodies.rows, self._table, self._inert_word)
+            clear_faces(self._table, self._scanned_slots)
+            domain.tiling.run(scan_faces, domain.lattice, domain.bodies.rows, self._table, self._inert_word)
             if not self._ran_out_of_lines():
                 return
 
@@ -107,6 +122,18 @@ class ContactGraph:
                 if counts.max() <= room.shape[1]:
                     return [records[:count] for records, count in zip(room, counts, strict=True)]
             self._border_room = np.empty((len(counts), _with_slack(counts.max())), BORDER_FACES)
+
+
+def _closed_up(room: np.ndarray, counts: tuple[int, ...]) -> np.ndarray:
+    """The first edges of each row, in one run. Those beyond its end fill the gaps, so most stay put."""
+    edges, total, width = room.reshape(-1), sum(counts), room.shape[1]
+    raw = edges.view((np.void, edges.itemsize))  # which numpy copies many times faster than records
+    ends = [(row * width, row * width + count) for row, count in enumerate(counts)]
+    beyond, taken = np.concatenate([raw[max(first, total) : last] for first, last in ends]), 0
+    for first, last in ends:
+        gap = raw[last : min(first + width, total)]
+        gap[:], taken = beyond[taken : taken + len(gap)], taken + len(gap)
+    return edges[:total]
 
 
 def _with_slack(count: int) -> int:

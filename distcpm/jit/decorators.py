@@ -87,7 +87,7 @@ def _as_kernel(function: Any) -> Any:
 
     from distcpm.jit.cache import Cache
 
-    dispatcher = numba.njit(**FLAGS)(function)
+    dispatcher = numba.njit(nogil=True, **FLAGS)(function)
     dispatcher._cache = Cache(function, _announce)
     return dispatcher
 

@@ -1,4 +1,4 @@
-"""Building the body table from a lattice of labels: at set-up, on resuming, after births and deaths.
+"""Building the body table from a lattice of labels: at set-up, on resuming, and when a script draws cells.
 
 No rank sees all bodies. Each id has a home rank, which adds up what the slabs found.
 """
@@ -87,7 +87,7 @@ def _measure(domain: Domain) -> np.ndarray:
     moves = (2 * offsets + volumes) // (2 * volumes)
     rows["anchor"][slots] = (rows["anchor"][slots] + moves) % lattice.size
     rows["low"] = rows["high"] = 0
-    measure_extents(lattice, rows, domain.layers.span_margin, True)
+    domain.tiling.run(measure_extents, lattice, rows, domain.layers.span_margin, True)
 
     shapes = np.empty(len(slots), _SHAPE)
     shapes["offset"], shapes["edge_links"] = offsets - moves * volumes, tallies[:, EDGE_LINKS]

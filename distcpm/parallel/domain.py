@@ -33,9 +33,9 @@ def sliding_velocities(model: Model) -> np.ndarray:
 class Domain:
     """A rank holds every body whose span meets its slab or halo, and owns those whose anchor it has."""
 
-    def __init__(self, model: Model, world: World, columns: Sequence[Column], threads: int = 1) -> None:
+    def __init__(self, model: Model, world: World, columns: Sequence[Column]) -> None:
         """`columns` are those of the model's features. The energy terms add their own."""
-        self.model, self.world, self.threads = model, world, threads
+        self.model, self.world, self.threads = model, world, world.threads
         self.axes, self.kinds = model.axes, Kinds(model.types)
         self.layers = plan_layers(self.axes, model.potts, reach_of_terms(model))
         self.slabs = self.layers.slabs(world.size)
@@ -61,6 +61,7 @@ class Domain:
         self.ruled_columns: tuple[str, ...] = ()
         self.owned = np.zeros(0, np.int64)  # slots
         self.peers: list[int] = []
+        self.longest_spans = [0, 0, 0]  # on any rank: below an anchor, above it, and from end to end
         self.link = new_link(world, [])
         self._gaps = self._gaps_to_ranks()
         self.interior = (start, stop)  # planes that no body known to a peer can reach
@@ -110,7 +111,7 @@ class Domain:
         """Talk to the ranks near enough to share a body with this one, or to own its neighbour."""
         if self.world.size == 1:
             return
-        below, above, length = map(int, self.world.max(longest_spans))
+        below, above, length = self.longest_spans = list(map(int, self.world.max(longest_spans)))
         start, stop, halo = self.lattice.start, self.lattice.stop, self.layers.halo
         self.interior = (start + halo + length, stop - halo - length)
         peers = (self._gaps < below + above + 2 * halo).nonzero()[0].tolist()

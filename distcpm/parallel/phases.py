@@ -9,14 +9,23 @@ from distcpm.parallel.threads import in_threads
 from distcpm.parallel.tiles import longest_span, widest_body
 from distcpm.potts.atomics import acquire, release
 from distcpm.potts.bits import prefetch
-from distcpm.potts.board import CLOSED, NONE, NOTE, Board, await_tasks, finish, idle, new_board, offer, take
+from distcpm.potts.board import (
+    CLOSED,
+    NONE,
+    NOTE,
+    Board,
+    idle,
+    new_boards,
+    next_task,
+    offer,
+)
 from distcpm.potts.changes import CHANGE, Outbox, apply_change
 from distcpm.potts.index import find_slot, first_place
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, wrapped
 from distcpm.potts.memory import spare_room
 from distcpm.potts.rules import Rules
-from distcpm.potts.schedule import BORDERS, ENDING, INTERIOR, Room, Schedule, layers_at_once, plan_tasks
+from distcpm.potts.schedule import BORDERS, ENDING, INTERIOR, Room, Schedule, layers_apart, plan_tasks
 from distcpm.potts.sweep import Sweep, carry_out, colour_of, most_changes, new_sweeps
 from distcpm.potts.terms import Terms, set_site
 
@@ -28,7 +37,7 @@ class Sweeper:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.sweeps = new_sweeps(domain.lattice, domain.layers, domain.threads)
-        self._plans: dict[Room, tuple[Schedule, Board]] = {}
+        self._plans: dict[Room, Schedule] = {}
         self._make_room()
 
     @property
@@ -42,32 +51,29 @@ class Sweeper:
             return
         if self._peers != domain.peers:
             self._make_room()
-        (schedule, board), bodies = self._plan(), domain.bodies
+        schedule, bodies = self._plan(), domain.bodies
         state = domain.lattice, domain.priced_rows, bodies.index, rules, domain.energy.terms
         mail = domain.link, self._outbox, self._inbox
-        board.counters[CLOSED] = 0
+        boards = new_boards(len(schedule.tasks), domain.threads)
         try:
             in_threads(
                 domain.threads,
                 lambda number: run_phases(
-                    *state, self.sweeps[number], schedule, board, number == 0, *mail, stream
+                    *state, self.sweeps[number], schedule, boards[number], number == 0, *mail, stream
                 ),
             )
         finally:
-            board.counters[CLOSED] = 1  # or an interrupt would leave the other threads waiting
+            boards[0].counters[CLOSED] = 1  # or an interrupt would leave the other threads waiting
 
-    def _plan(self) -> tuple[Schedule, Board]:
+    def _plan(self) -> Schedule:
         """Also tells the domain how threads may share out its other passes in this MCS."""
         domain, lattice, layers = self._domain, self._domain.lattice, self._domain.layers
-        room, bounds = Room(0, lattice.period[0], domain.interior, domain.threads, 1), self.sweeps[0].bounds
+        room, bounds = Room(0, domain.interior, domain.threads, 1), self.sweeps[0].bounds
         if domain.threads > 1:
             rows, width = domain.bodies.rows, 0
             room = room._replace(length=longest_span(rows, domain.kinds.first_frozen))
-            if (
-                max(layers.strips) > 2
-                and layers_at_once(bounds, room) < domain.threads
-                and not domain.model.links
-            ):
+            layers_at_once = len(bounds) // 2 // (layers_apart(bounds, room.length) + 1)
+            if max(layers.strips) > 2 and layers_at_once < domain.threads and not domain.model.links:
                 # Along b and c nothing limits how a body grows in an MCS, so the margin is a wide one.
                 width = widest_body(lattice, rows, domain.bodies.reserved, domain.threads)
                 width += 2 * (layers.span_margin + 1) * min(domain.model.potts.copy_order, 2)
@@ -79,9 +85,7 @@ class Sweeper:
             domain.tile(longest_span(rows, domain.kinds.count) if domain.any_frozen else room.length, width)
         if room not in self._plans:
             schedule = plan_tasks(bounds, layers.strips[0] * layers.strips[1], room)
-            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {
-                room: (schedule, new_board(len(schedule.tasks)))
-            }
+            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {room: schedule}
         return self._plans[room]
 
     def _make_room(self) -> None:
@@ -139,7 +143,6 @@ def run_phases(
             _take_tasks(lattice, rows, rules, terms, sweep, outbox, schedule.tasks, board, leads, stream)
             if not leads:
                 return
-            await_tasks(board, parts[part + 1])
             if part == BORDERS:
                 begin_swap(link, outbox.changes, outbox.counts, inbox)
     release(board.counters, CLOSED, 1)
@@ -158,14 +161,12 @@ def _take_tasks(
     leads: bool,
     stream: int,
 ) -> None:
-    """The leader until none is left on offer, and the others until the MCS ends."""
-    looks = 0
+    """The leader until all on offer are done, and the others until the MCS ends."""
+    looks, number = 0, NONE
     while True:
-        number = take(board)
+        number = next_task(board, tasks, number)
         if number != NONE:
-            await_tasks(board, tasks[number].after)
             carry_out(lattice, rows, rules, terms, sweep, outbox, tasks[number], stream, board.counters[NOTE])
-            finish(board, number)
             looks = 0
         elif leads or acquire(board.counters, CLOSED):
             return

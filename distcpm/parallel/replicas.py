@@ -21,7 +21,7 @@ def reduce_motion(domain: Domain, window: float) -> "Replicas":
     slots = np.empty(len(rows), np.int64)
     own, other = recentre(domain.lattice, rows, domain.owner_of_plane, domain.world.rank, window, slots)
     domain.owned = slots[:own]
-    measure_extents(domain.lattice, rows, domain.layers.span_margin, domain.any_frozen)
+    domain.tiling.run(measure_extents, domain.lattice, rows, domain.layers.span_margin, domain.any_frozen)
     return Replicas(domain, slots[len(slots) - other :])
 
 

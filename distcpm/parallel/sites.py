@@ -45,6 +45,8 @@ def held_among(domain: Domain, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def admit(domain: Domain, parcels: np.ndarray) -> np.ndarray:
     """Add bodies that have a span and no site yet, wherever they reach. Returns this rank's slots."""
     parcels["owner"] = domain.owner_of_plane[parcels["anchor"][:, 0]]
+    if domain.tiling.length:
+        domain.tile(int((parcels["high"] - parcels["low"] + 1).max(initial=domain.tiling.length)))
     if domain.world.size > 1:
         held, period = domain.held_planes(domain.world.rank), domain.lattice.period[0]
         parcels = parcels[reaching(core_of(parcels), np.arange(len(parcels)), held, period)]
@@ -53,14 +55,22 @@ def admit(domain: Domain, parcels: np.ndarray) -> np.ndarray:
     return slots
 
 
-def hand_over(domain: Domain, places: np.ndarray, ids: np.ndarray) -> None:
+def hand_over(domain: Domain, places: np.ndarray, ids: np.ndarray, among_peers: bool = False) -> None:
     """Give each site, in turn, to the body with that id, whose span holds it. Collective.
 
-    For use between a sweep and its reduction, which takes these changes for copies like any other.
+    A rank needs the sites that it holds, in an order that all share. A reduction takes these changes for
+    copies like any other. They go to all ranks, unless all the bodies are known to lie `among_peers`.
     """
     lattice, bodies, changes = domain.lattice, domain.bodies, np.empty(2 * len(places), CHANGE)
     count = _write_sites(lattice, bodies.rows, bodies.index, domain.rules, places, ids, changes)
-    _apply(lattice, domain.priced_rows, domain.energy.terms, bodies.index, domain.world.pool(changes[:count]))
+    changes = changes[:count]
+    if not among_peers:
+        changes = domain.world.pool(changes)
+    for each in [
+        changes,
+        *domain.world.exchange(dict.fromkeys(domain.peers * among_peers, changes)).values(),
+    ]:
+        _apply(lattice, domain.priced_rows, domain.energy.terms, bodies.index, each)
 
 
 @inline

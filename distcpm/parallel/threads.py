@@ -1,5 +1,6 @@
 """The threads of one rank. Kernels let go of Python's lock, so they run side by side."""
 
+import ctypes
 import math
 import os
 from collections.abc import Callable
@@ -48,11 +49,30 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
 
 
+@cache
+def _current_core() -> Callable[[], int] | None:
+    return getattr(ctypes.CDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
+
+
+def _other_cores() -> set[int]:
+    """Linux tends to wake a thread on the core of the one that woke it, where the two would take turns."""
+    current = _current_core()
+    return own_cores() - {current()} if current else set()
+
+
+def _work_on(cores: set[int], work: Callable[[int], T], number: int) -> T:
+    if cores and cores != own_cores():
+        with suppress(OSError):
+            os.sched_setaffinity(0, cores)  # of this thread alone
+    return work(number)
+
+
 def in_threads(count: int, work: Callable[[int], T]) -> list[T]:
     """Call `work` with each number below the count, at once. The caller's own thread takes 0."""
     if count == 1:
         return [work(0)]
-    others = [_pool().submit(work, number) for number in range(1, count)]
+    cores = _other_cores()
+    others = [_pool().submit(_work_on, cores, work, number) for number in range(1, count)]
     return [work(0), *(other.result() for other in others)]
 
 

@@ -5,17 +5,17 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from distcpm.jit import inline, kernel
+from distcpm.jit import kernel
 from distcpm.parallel.threads import in_shares, in_threads
 from distcpm.potts.bits import lowest_bit, runs_differ, word_at
-from distcpm.potts.board import NONE, Board, await_tasks, finish, new_board, take
+from distcpm.potts.board import TASK_FIELDS, new_boards
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of
 from distcpm.potts.motion import first_bits
 
-# A box of planes and rows, and the tile up to which all must be done before it.
-TILE = np.dtype([("planes", "i8", 2), ("rows", "i8", 2), ("after", "i8")], align=True)
+TILE = np.dtype([("planes", "i8", 2), ("rows", "i8", 2), *TASK_FIELDS], align=True)
+_SLICES_PER_LENGTH = 4
 
 
 class Tiling:
@@ -23,34 +23,27 @@ class Tiling:
 
     def __init__(self, lattice: Lattice, threads: int = 1, length: int = 0, width: int = 0) -> None:
         """No body is longer along a, or wider along b. A size of 0 is unknown, and that axis is not cut."""
-        planes, rows = _cuts(lattice.start, lattice.stop, length), _cuts(0, lattice.size[1], width)
-        tiles: list[tuple] = []
-        for first_plane, first_row in product(range(2), repeat=2):
-            after = len(tiles)
-            tiles += [(*tile, after) for tile in product(planes[first_plane::2], rows[first_row::2])]
-        self._tiles, self._threads = np.array(tiles, TILE), min(threads, len(tiles[::2]))
+        self.length, rows, tiles = length, _cuts(0, lattice.size[1], width), list[tuple]()
+        if len(rows) > 2:
+            planes = _cuts(lattice.start, lattice.stop, length)
+            for first_plane, first_row in product(range(2), repeat=2):
+                after = len(tiles)
+                tiles += [(*tile, after, 0) for tile in product(planes[first_plane::2], rows[first_row::2])]
+        else:
+            planes = _cuts(lattice.start, lattice.stop, -(-length // _SLICES_PER_LENGTH))
+            tiles = [(each, (0, lattice.size[1]), 0, _SLICES_PER_LENGTH) for each in planes]
+        self._tiles, self._threads = np.array(tiles, TILE), min(threads, len(tiles))
 
-    def run(self, work: Callable[[Board, np.ndarray], object]) -> None:
-        """`work` calls a kernel, which loops over `next_tile`."""
-        board = new_board(len(self._tiles), len(self._tiles))
-        in_threads(self._threads, lambda _: work(board, self._tiles))
+    def run(self, work: Callable[..., None], *arguments: object) -> None:
+        """`work` is a kernel that also takes a board and the tiles, and loops over `next_task`."""
+        boards = new_boards(len(self._tiles), self._threads, all_on_offer=True)
+        in_threads(self._threads, lambda number: work(*arguments, boards[number], self._tiles))
 
 
 def _cuts(first: int, last: int, least: int) -> list[tuple[int, int]]:
     """An even number, so that the two ends, which may meet, differ in colour."""
     count = max((last - first) // least // 2 * 2, 1) if least else 1
     return list(pairwise((first + np.arange(count + 1) * (last - first) // count).tolist()))
-
-
-@inline
-def next_tile(board: Board, tiles: np.ndarray, last: int) -> int:
-    """Finish the `last` one, which at first is NONE. Returns NONE when there are no more."""
-    if last != NONE:
-        finish(board, last)
-    tile = take(board)
-    if tile != NONE:
-        await_tasks(board, tiles[tile].after)
-    return tile
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The ranks of a run, and every way in which they talk. One rank needs no MPI library."""
 
+import copy
 import math
 import os
 import time
@@ -28,6 +29,7 @@ class World:
         self.comm = comm
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
+        self.threads = 1  # of this rank
         self.traffic = np.zeros(3, np.int64)  # the messages and bytes sent to peers, and the reductions
         self.patience, self.nap = _PATIENCE, _NAP
         if comm:
@@ -37,6 +39,12 @@ class World:
             ranks_per_core = self.on_this_node()[1] / self.cores_on_this_node()
             if ranks_per_core > 1:
                 self.patience, self.nap = 0.0, _NAP * ranks_per_core
+
+    def with_threads(self, threads: int) -> "World":
+        """The same ranks, for a simulation that has so many threads on this one."""
+        other = copy.copy(self)
+        other.threads = threads
+        return other
 
     def wait_until(self, ready: Callable[[], T]) -> T:
         """MPI's own waits spin, which starves the awaited rank wherever ranks share a core."""

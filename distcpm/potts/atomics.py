@@ -33,7 +33,7 @@ def replace_if(typer: Any, counters: Any, index: Any, old: Any, new: Any) -> Any
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return builder.extract_value(builder.cmpxchg(address, *arguments[2:], "acq_rel", "acquire"), 1)
+        return builder.extract_value(builder.cmpxchg(address, *arguments[2:], "seq_cst", "seq_cst"), 1)
 
     return boolean(counters, int64, int64, int64), generate
 
@@ -44,7 +44,7 @@ def acquire(typer: Any, counters: Any, index: Any) -> Any:
     from numba import int64
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+        return builder.load_atomic(_address(context, builder, signature, arguments), "seq_cst", 8)
 
     return int64(counters, int64), generate
 

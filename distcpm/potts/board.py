@@ -1,7 +1,9 @@
-"""A list of tasks that the threads inside a kernel take in turn.
+"""A list of tasks that the threads inside a kernel share out.
 
-A task may have to wait until all those before some point are done. No thread waits for one that has taken no
-task, so a thread that starts late, or loses its core while idle, holds nothing up.
+A task has the fields `after` and `apart`. All the tasks before `after` must be done before it begins, and
+none within `apart` places of it may run beside it. Each thread starts from a home of its own in the list, so
+that it finds its part of the lattice in its cache. No thread waits for one that has no task, so a thread that
+starts late holds nothing up.
 """
 
 from typing import NamedTuple
@@ -12,39 +14,65 @@ from distcpm.jit import inline
 from distcpm.potts.atomics import acquire, release, replace_if, sleep
 
 NONE = -1
-# Places among the counters. Tickets count the tasks that have been taken, over all the offers.
-_TAKEN, _OFFERED, _SHIFT, _FIRST, NOTE, CLOSED = 0, 8, 9, 10, 11, 12
-_LOOKS_BEFORE_A_NAP, _NAP = 400_000, 50  # about a third of a millisecond; microseconds
+TASK_FIELDS = [("after", "i8"), ("apart", "i8")]
+_OFFER, NOTE, CLOSED = range(3)
+_WAITING, _RUNNING, _DONE, _STATES = range(4)
+_BITS = 21  # for each of an offer's number, its first task and its last, so that they are read at once
+_MASK = (1 << _BITS) - 1
+_LOOKS_BEFORE_A_NAP, _NAP = 50_000, 50  # about half a millisecond; microseconds
 
 
 class Board(NamedTuple):
+    """As one thread sees it."""
+
     counters: np.ndarray
-    done: np.ndarray  # by task: 1 more than the ticket under which it was last done
+    states: np.ndarray  # by task: its offer's number x _STATES + its state. An older number means waiting.
+    home: float  # from 0 to 1
 
 
-def new_board(tasks: int, offered: int = 0) -> Board:
-    counters = np.zeros(16, np.int64)
-    counters[_OFFERED] = offered
-    return Board(counters, np.zeros(tasks, np.int64))
+def new_boards(tasks: int, threads: int, all_on_offer: bool = False) -> list[Board]:
+    shared = np.zeros(8 + tasks, np.int64)
+    shared[_OFFER] = (1 << 2 * _BITS | tasks) * all_on_offer
+    return [Board(shared[:8], shared[8:], number / threads) for number in range(threads)]
+
+
+@inline
+def _current(board: Board) -> tuple[int, int, int]:
+    """The state of the offer's waiting tasks, its first task and its last."""
+    packed = acquire(board.counters, _OFFER)
+    return (packed >> 2 * _BITS) * _STATES, packed >> _BITS & _MASK, packed & _MASK
 
 
 @inline
 def offer(board: Board, first: int, last: int, note: int) -> None:
-    """Once the last offer is done. The threads that take its tasks may read the `note`."""
-    counters = board.counters
-    counters[_SHIFT], counters[_FIRST], counters[NOTE] = counters[_OFFERED] - first, first, note
-    release(counters, _OFFERED, counters[_OFFERED] + last - first)
+    """Once the last offer is done. A thread that holds one of its tasks may read the `note`."""
+    board.counters[NOTE] = note
+    release(
+        board.counters, _OFFER, ((board.counters[_OFFER] >> 2 * _BITS) + 1 << _BITS | first) << _BITS | last
+    )
 
 
 @inline
-def take(board: Board) -> int:
-    """The next task, or NONE."""
-    while True:
-        ticket = acquire(board.counters, _TAKEN)
-        if ticket >= acquire(board.counters, _OFFERED):
-            return NONE
-        if replace_if(board.counters, _TAKEN, ticket, ticket + 1):
-            return ticket - board.counters[_SHIFT]
+def _is_crowded(board: Board, task: int, apart: int, base: int, first: int, last: int) -> bool:
+    """The list's two ends may be neighbours, across a periodic edge."""
+    for step in range(-apart, apart + 1):
+        other = first + (task - first + step) % (last - first)
+        if other != task and acquire(board.states, other) == base + _RUNNING:
+            return True
+    return False
+
+
+@inline
+def _claim(board: Board, task: int, apart: int, base: int, first: int, last: int) -> bool:
+    state = acquire(board.states, task)
+    if state > base or _is_crowded(board, task, apart, base, first, last):
+        return False
+    if not replace_if(board.states, task, state, base + _RUNNING):
+        return False
+    if _is_crowded(board, task, apart, base, first, last):  # a neighbour was claimed at the same moment
+        release(board.states, task, base + _WAITING)
+        return False
+    return True
 
 
 @inline
@@ -56,14 +84,23 @@ def idle(looks: int) -> int:
 
 
 @inline
-def await_tasks(board: Board, last: int) -> None:
-    """Those of this offer that come before `last`."""
-    looks = 0
-    for task in range(last - 1, board.counters[_FIRST] - 1, -1):
-        while acquire(board.done, task) != task + board.counters[_SHIFT] + 1:
-            looks = idle(looks)
-
-
-@inline
-def finish(board: Board, task: int) -> None:
-    release(board.done, task, task + board.counters[_SHIFT] + 1)
+def next_task(board: Board, tasks: np.ndarray, finished: int) -> int:
+    """After the one that this thread has `finished`, or NONE. Returns NONE once all on offer are done."""
+    base, first, last = _current(board)
+    if finished != NONE:
+        release(board.states, finished, base + _DONE)
+    undone, looks = first, 0
+    while True:
+        while undone < last and acquire(board.states, undone) >= base + _DONE:
+            undone += 1
+        if undone == last:
+            return NONE
+        home = max(first + int(board.home * (last - first)), undone) if tasks[undone].apart else undone
+        for turn in range(last - undone):
+            task = home + turn - (last - undone) * (home + turn >= last)
+            if tasks[task].after <= undone:
+                if _claim(board, task, tasks[task].apart, base, first, last):
+                    return task
+            elif home == undone:
+                break
+        looks = idle(looks)

@@ -6,6 +6,7 @@ import numpy as np
 
 from distcpm.jit import inline, kernel
 from distcpm.potts.bits import lowest_bit, runs_differ, shift_down, word_at
+from distcpm.potts.board import NONE, Board, next_task
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of, nearest
 
@@ -58,24 +59,31 @@ def first_bits(count: int) -> int:
     return shift_down(-1, 64 - min(count, 64))
 
 
+@inline
+def _measure_row(lattice: Lattice, rows: np.ndarray, margin: int, a: int, b: int) -> None:
+    for c in range(0, lattice.size[2], 64):
+        site = index_of(lattice, a, b, c)
+        # A body's first site in a plane is unlike the sites before it, so only those are read.
+        corners = (runs_differ(lattice.sites, site, site - 1) | (c == 0)) & first_bits(lattice.size[2] - c)
+        if b > 0:
+            corners &= runs_differ(lattice.sites, site, site - lattice.row_stride)
+        while corners:
+            body = rows[word_at(lattice.sites, site + lowest_bit(corners)) & SLOT_MASK]
+            height = nearest(a - body.anchor[0], lattice.period[0])
+            body.low = min(body.low, height - margin)
+            body.high = max(body.high, height + margin)
+            corners &= corners - 1
+
+
 @kernel
-def measure_extents(lattice: Lattice, rows: np.ndarray, margin: int, any_frozen: bool) -> None:
+def measure_extents(
+    lattice: Lattice, rows: np.ndarray, margin: int, any_frozen: bool, board: Board, tiles: np.ndarray
+) -> None:
     """Widen each span to hold, with a margin, the body's sites in this slab."""
-    for a in range(lattice.start, lattice.stop):
-        for b in range(lattice.size[1]):
-            if not (any_frozen or lattice.mobile[a - lattice.start + lattice.halo[0], b]):
-                continue
-            for c in range(0, lattice.size[2], 64):
-                site = index_of(lattice, a, b, c)
-                # A body's first site in a plane is unlike the sites before it, so only those are read.
-                corners = (runs_differ(lattice.sites, site, site - 1) | (c == 0)) & first_bits(
-                    lattice.size[2] - c
-                )
-                if b > 0:
-                    corners &= runs_differ(lattice.sites, site, site - lattice.row_stride)
-                while corners:
-                    body = rows[word_at(lattice.sites, site + lowest_bit(corners)) & SLOT_MASK]
-                    height = nearest(a - body.anchor[0], lattice.period[0])
-                    body.low = min(body.low, height - margin)
-                    body.high = max(body.high, height + margin)
-                    corners &= corners - 1
+    tile = next_task(board, tiles, NONE)
+    while tile != NONE:
+        for a in range(tiles[tile].planes[0], tiles[tile].planes[1]):
+            for b in range(tiles[tile].rows[0], tiles[tile].rows[1]):
+                if any_frozen or lattice.mobile[a - lattice.start + lattice.halo[0], b]:
+                    _measure_row(lattice, rows, margin, a, b)
+        tile = next_task(board, tiles, tile)

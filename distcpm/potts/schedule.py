@@ -4,17 +4,19 @@ What a phase does is fixed by the model: each layer sweeps its strips in turn an
 then all are applied. Threads only do at once what shares no body, so they cannot change the result.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from distcpm.potts.board import TASK_FIELDS
 from distcpm.potts.spans import Planes
 
 TRIM, SWEEP, POST, UNDO, REDO = (1 << bit for bit in range(5))
 BORDERS, INTERIOR, ENDING = range(3)
-# `after` is the task up to which all must be done. The strips are counted in the order of their turns.
+# The strips are counted in the order of their turns.
 TASK = np.dtype(
-    [(name, "i8") for name in ("actions", "layer", "first", "last", "at_border", "after")], align=True
+    [*((name, "i8") for name in ("actions", "layer", "first", "last", "at_border")), *TASK_FIELDS], align=True
 )
 
 
@@ -27,7 +29,6 @@ class Room(NamedTuple):
     """What decides which tasks may run at once."""
 
     length: int  # of the longest span, in planes
-    period: int
     interior: Planes
     threads: int
     colours_of_strips: int  # 1 if a layer's strips must be swept in turn
@@ -36,64 +37,52 @@ class Room(NamedTuple):
 def plan_tasks(bounds: np.ndarray, strips: int, room: Room) -> Schedule:
     """`bounds` are those of this rank's layers."""
     tasks: list[tuple[int, ...]] = []
-    parts, is_near = [], _nearness(bounds, room)
-    is_inner = (room.interior[0] <= bounds[:-1]) & (bounds[1:] <= room.interior[1])
-    whole = [(0, strips)]
+    parts, apart = [], layers_apart(bounds, room.length)
+    at_border = (bounds[:-1] < room.interior[0]) | (bounds[1:] > room.interior[1])
     size = strips // room.colours_of_strips
-    by_colour = [[(i, i + 1) for i in range(first, first + size)] for first in range(0, strips, size)]
 
-    def add(actions: int, layers: list[int], pieces: list[tuple[int, int]], ends: np.ndarray) -> None:
-        """Tasks that may all run at once. `ends` holds, by layer, the end of its tasks so far."""
-        for layer, after in [(layer, ends[is_near[layer]].max()) for layer in layers]:
-            tasks.extend((actions, layer, *piece, not is_inner[layer], after) for piece in pieces)
-            ends[layer] = len(tasks)
+    def add_stage(actions: int, layers: np.ndarray, pieces: range, apart: int = 0) -> None:
+        """Its tasks follow all the earlier ones, in any order."""
+        after = len(tasks)
+        for layer, first in product(layers.tolist(), pieces):
+            tasks.append((actions, layer, first, first + pieces.step, at_border[layer], after, apart))
 
+    whole = range(0, strips, strips)
     for colour in range(2):
-        layers = np.arange(colour, len(is_inner), 2)
-        for part, chosen in enumerate((layers[~is_inner[layers]], layers[is_inner[layers]], layers)):
+        layers = np.arange(colour, len(at_border), 2)
+        for part, chosen in enumerate((layers[at_border[layers]], layers[~at_border[layers]], layers)):
             parts.append(len(tasks))
-            ends, posts = np.zeros(len(is_inner), np.int64), POST * (part == BORDERS)
-            for group in _far_apart(chosen, is_near) if room.threads > 1 else [chosen.tolist()]:
-                if room.colours_of_strips == 1:
-                    add(
-                        REDO if part == ENDING else TRIM | SWEEP | UNDO | posts * (room.threads == 1),
-                        group,
-                        whole,
-                        ends,
-                    )
-                    continue
+            posts = POST * (part == BORDERS)
+            if room.colours_of_strips == 1:
+                add_stage(
+                    REDO if part == ENDING else TRIM | SWEEP | UNDO | posts * (room.threads == 1),
+                    chosen,
+                    whole,
+                    apart,
+                )
+            for group in _far_apart(chosen, apart) if room.colours_of_strips > 1 else ():
                 if part != ENDING:
-                    add(TRIM, group, whole, ends)
-                for actions in (REDO,) if part == ENDING else (SWEEP, UNDO):
-                    for pieces in by_colour:
-                        add(actions, group, pieces, ends)
-            for layer in chosen.tolist() if posts and room.threads > 1 else ():
-                tasks.append((POST, layer, 0, strips, True, len(tasks)))  # they share the outbox
+                    add_stage(TRIM, group, whole)
+                for actions, first in product(
+                    (REDO,) if part == ENDING else (SWEEP, UNDO), range(0, strips, size)
+                ):
+                    add_stage(actions, group, range(first, first + size))
+            for number in range(len(chosen) if posts and room.threads > 1 else 0):
+                add_stage(POST, chosen[number : number + 1], whole)  # in turn, as they share the outbox
         parts.append(len(tasks))
     return Schedule(np.array(tasks, TASK), np.reshape(parts, (2, 4)))
 
 
-def layers_at_once(bounds: np.ndarray, room: Room) -> int:
-    """About how many of one colour may be swept side by side."""
-    layers = np.arange(0, len(bounds) - 1, 2)
-    return len(layers) // max(len(_far_apart(layers, _nearness(bounds, room))), 1)
+def layers_apart(bounds: np.ndarray, length: int) -> int:
+    """How many of the next layers of its colour may share a body with a layer."""
+    thinnest = int(np.diff(bounds).min(initial=length + 1))
+    return max(-(-(length + thinnest) // (2 * thinnest)) - 1, 0) if length else 0
 
 
-def _nearness(bounds: np.ndarray, room: Room) -> np.ndarray:
-    """By layer and layer: whether one body may lie in both."""
-    starts, stops = bounds[:-1], bounds[1:]
-    gaps = [
-        np.maximum(starts[:, None] + shift - stops, starts - stops[:, None] - shift)
-        for shift in (-room.period, 0, room.period)
+def _far_apart(layers: np.ndarray, apart: int) -> list[np.ndarray]:
+    """In groups within which none is near another, even round a periodic axis."""
+    evenly = len(layers) // (apart + 1) * (apart + 1)
+    return [
+        *(layers[first : evenly : apart + 1] for first in range(apart + 1 if evenly else 0)),
+        *layers[evenly:, None],
     ]
-    return np.min(gaps, axis=0) < room.length
-
-
-def _far_apart(layers: np.ndarray, is_near: np.ndarray) -> list[list[int]]:
-    groups: list[list[int]] = []
-    for layer in layers.tolist():
-        if group := next((group for group in groups if not is_near[layer, group].any()), None):
-            group.append(layer)
-        else:
-            groups.append([layer])
-    return groups

@@ -97,6 +97,6 @@ def _perform(experiment: Experiment) -> Record:
     began = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ModelWarning)
-        result = experiment.measure(Simulation(experiment.model, _world=World()))
+        result = experiment.measure(Simulation(experiment.model, threads=1, _world=World()))
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     return Record(experiment.command, result, messages, time.process_time() - began)
