@@ -30,8 +30,8 @@ class SeamWatch:
         mobile = (rows["kind"] >= FIRST_CELL) & (rows["kind"] < domain.kinds.first_frozen)
         # Weighted, so that two cells' errors rarely cancel.
         weights = np.where(mobile, rows["id"] % 1021 + 1, 0).astype(np.int64)
-        errors = -(weights[domain.owned] @ rows["offset"][domain.owned])
-        sum_arms(domain.lattice, rows, weights, errors)
+        errors = domain.sum_over_planes((3,), sum_arms, rows, weights)
+        errors -= weights[domain.owned] @ rows["offset"][domain.owned]
         wrong = self._watched & (domain.world.sum(errors) != 0)
         self._watched &= ~wrong
         if wrong.any() and domain.world.rank == 0:

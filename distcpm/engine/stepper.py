@@ -84,6 +84,7 @@ class Stepper:
         self.window = (model.fluid and model.fluid.velocity_window) or VELOCITY_WINDOW
         self._seams = SeamWatch(domain)
         cells = model.types.values()
+        self._makes_room = ROOM in domain.bodies.columns
         self._cells_grow = any(constant(cell.growth_rate) for cell in cells)
         self._cells_end = any(cell.division_volume or cell.division_rate or cell.death_rate for cell in cells)
 
@@ -110,7 +111,8 @@ class Stepper:
         endings = self._find_endings(self.decide())
         replicas.settle()
         self._seams.check(self.step)
-        self.end_and_change(endings)
+        if endings or self.rulebook:
+            self.end_and_change(endings)
         if self.links:
             self.links.update()
         domain.energy.after_step(domain.bodies.table)
@@ -195,7 +197,7 @@ class Stepper:
     def _find_endings(self, ruled: dict[str, np.ndarray]) -> list[Ending]:
         domain = self.domain
         endings = ending_cells(domain, ruled, self.seed, self.step) if self._cells_end else []
-        if ROOM in domain.bodies.columns and self.step % ROOM_INTERVAL == 0:
+        if self._makes_room and self.step % ROOM_INTERVAL == 0:
             stream, leeway = (
                 stream_for(self.seed, Purpose.ROOM, self.step),
                 self.passage.leeway if self.passage else 0,

@@ -13,6 +13,8 @@ VELOCITY_WINDOW = 20.0
 # A low tension lets particles slide past each other; a stiff surface term then pulls back those that stretch.
 _TENSION = 1.5
 _SURFACE_STIFFNESS = 16.0
+# MCS per squared width, after which the particles' mean surface is within about 1% of its final value.
+_SETTLING, _FEWEST_STEPS = 0.75, 12
 _FINE_SPACING = 2.8
 _STEADY_SPACING, _COARSEST_STEADY = 2.0, 4.0
 _FREE_NODES = 100_000  # a grid of this size takes less memory than the interpreter
@@ -55,7 +57,7 @@ def fluid_defaults(model: Model) -> FluidDefaults:
         lambda_volume=scale * min(max(0.9 / width, 0.18), 0.3),
         lambda_surface=scale * _SURFACE_STIFFNESS / (surface_links * surface),
         target_surface=surface,
-        equilibration_steps=round(min(4 * square(width), 500)),
+        equilibration_steps=round(min(max(_SETTLING * square(width), _FEWEST_STEPS), 500)),
     )
 
 

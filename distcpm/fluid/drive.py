@@ -9,8 +9,6 @@ past each other share their lags, and so do cells that press on each other. Shar
 """
 
 import math
-import operator
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +19,7 @@ from distcpm.fluid.graph import ContactGraph
 from distcpm.grid.window import Nodes, interpolate
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
-from distcpm.parallel.threads import in_shares
+from distcpm.parallel.threads import in_shares, sum_in_shares
 from distcpm.potts.columns import Body, Column
 from distcpm.potts.kinds import FIRST_CELL, FIRST_WALL, FLUID
 from distcpm.potts.lattice import Lattice, Vector, dot
@@ -45,7 +43,6 @@ _SHARED_PER_WIDTH = (
 _MOST_SHARED = 0.03  # in one MCS: stable with up to 30 neighbours
 _ROUND_AREA = {2: 3.5449, 3: 4.8360}  # of a disc and of a ball of volume 1
 _ROUND_ENOUGH = 0.4  # for a cell's centre to tell whether it keeps up
-_MOST_SUMS = 8  # threads that each keep their own; more would take as long to add up as they save
 TALLIES = 4
 _BY_A_CELL, _AT_AN_OPENING = 3, 4  # columns of the sums, after the lag's three
 
@@ -97,17 +94,11 @@ class Drives:
             self._round_surface,
         )
 
-        def share_lags(first: int, last: int) -> np.ndarray:
-            sums, solid = (
-                np.zeros((len(table), 5), np.int64),
-                graph.solid_edges[: None if first == 0 < last else 0],
-            )
+        def share_lags(first: int, last: int, sums: np.ndarray) -> None:
+            solid = graph.solid_edges[: None if first == 0 < last else 0]
             _share_lags(domain.lattice, bodies, graph.fluid_edges[first:last], solid, self._rates, sums)
-            return sums
 
-        sums = reduce(
-            operator.iadd, in_shares(min(domain.threads, _MOST_SUMS), len(graph.fluid_edges) + 1, share_lags)
-        )
+        sums = sum_in_shares(domain.threads, len(graph.fluid_edges) + 1, (len(table), 5), share_lags)
 
         def steer(first: int, last: int) -> np.ndarray:
             tallies = np.zeros((2, TALLIES))

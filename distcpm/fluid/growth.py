@@ -1,12 +1,14 @@
 """Growing particles over vacant sites, face by face, so that each stays in one piece."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
 from distcpm.jit import kernel
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
+from distcpm.parallel.threads import in_shares
 from distcpm.potts.lattice import Lattice, index_of, planes
 from distcpm.potts.streams import draw
 
@@ -20,7 +22,9 @@ def fill_vacancies(domain: Domain, stream: int) -> int:
     labels = domain.lattice.sites.view(np.int32)
     for ring in itertools.count():
         fill_halos(domain)
-        claimed, vacant = domain.world.sum(_grow_one_ring(domain.lattice, labels, stream ^ ring))
+        counts = domain.over_planes(partial(_grow_one_ring, domain.lattice, labels, stream ^ ring))
+        in_shares(domain.threads, len(labels), lambda first, last: _ripen(labels[first:last]))
+        claimed, vacant = domain.world.sum(np.sum(counts, axis=0))
         if claimed == 0 or vacant == 0:
             break
     return int(vacant)
@@ -33,11 +37,13 @@ def stop_growing(lattice: Lattice) -> None:
 
 
 @kernel
-def _grow_one_ring(lattice: Lattice, labels: np.ndarray, stream: int) -> tuple[int, int]:
+def _grow_one_ring(
+    lattice: Lattice, labels: np.ndarray, stream: int, first: int, last: int
+) -> tuple[int, int]:
     """Each vacant site joins a growing face neighbour, drawn by lot. Counts those that did, and did not."""
     steps = (lattice.plane_stride, -lattice.plane_stride, lattice.row_stride, -lattice.row_stride, 1, -1)
     claimed = vacant = 0
-    for a in range(lattice.start, lattice.stop):
+    for a in range(first, last):
         for b in range(lattice.size[1]):
             for c in range(lattice.size[2]):
                 site = index_of(lattice, a, b, c)
@@ -52,7 +58,11 @@ def _grow_one_ring(lattice: Lattice, labels: np.ndarray, stream: int) -> tuple[i
                 labels[site] = chosen - GROWING + _FRESH if chosen else 0
                 claimed += chosen != 0
                 vacant += chosen == 0
+    return claimed, vacant
+
+
+@kernel
+def _ripen(labels: np.ndarray) -> None:
     for site in range(len(labels)):
         if labels[site] < -GROWING:
             labels[site] += GROWING - _FRESH
-    return claimed, vacant

@@ -4,17 +4,20 @@ scipy's sums its scalar products in an order that would depend on the number of 
 """
 
 import math
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from distcpm.grid.stencils import combine
+from distcpm.grid import stencils
 
 _MOST_ITERATIONS = 150
 
 
 class Preconditioned(Protocol):
     """Vectors are float32, indexed [field, node]. Both methods are collective."""
+
+    threads: int
 
     def estimate(self, errors: np.ndarray, out: np.ndarray) -> None:
         """What the preconditioner makes of the residuals of these errors: about the errors themselves."""
@@ -27,7 +30,7 @@ def refine(equations: Preconditioned, estimates: np.ndarray, tolerance: float) -
 
     Stops when the estimated error has fallen to this part of them. Also returns whether it did.
     """
-    dot, errors = equations.dot, estimates
+    dot, combine, errors = equations.dot, partial(stencils.combine, equations.threads), estimates
     solution, image, second = np.zeros((3, *errors.shape), np.float32)
     shadow, direction = errors.copy(), errors.copy()
     overlap = dot(errors, errors)

@@ -46,14 +46,16 @@ def prepare_level(
     strides: np.ndarray,
     inverses: np.ndarray,
     coarse_sinks: np.ndarray,
+    start: int,
+    end: int,
 ) -> None:
     """Set 1 / the diagonal, and what each node adds to its coarse node's sink.
 
     A wall is further from the middle of a coarse node, by half a link. A weak sink is a volume's.
     """
-    end, zero, half = sinks.shape[1] - strides[0], np.float32(0), np.float32(0.5)
+    zero, half = np.float32(0), np.float32(0.5)
     for field in range(len(sinks)):
-        for first in range(strides[0], end, PIECE):
+        for first in range(start, end, PIECE):
             diagonal, strongest = (
                 inverses[field][first : min(first + PIECE, end)],
                 coarse_sinks[field][first:],

@@ -1,12 +1,14 @@
 """One rank's planes of a regular grid, with a halo of one node on every side."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from distcpm.grid.planes import Transfer
 from distcpm.grid.stencils import plane_products, wrap
+from distcpm.parallel.threads import in_shares, threads_for
 from distcpm.parallel.world import World
 from distcpm.potts.axes import Axes
 
@@ -38,7 +40,8 @@ class Mesh:
         self.strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1])[list(self.axes)]
         # For kernels: the shape, and along which axes this rank fills the halo from its own nodes.
         self.box = np.array([*self.shape, periodic[0] and not self.shared, *periodic[1:]], np.int64)
-        self._sums = np.zeros(_LANES), np.zeros(size[0])
+        self.threads, self._sums = threads_for(world.threads, math.prod(self.shape)), np.zeros(size[0])
+        self._plane, self._planes = self.shape[1] * self.shape[2], self.stop - self.start
         if self.shared:
             self._halos = [
                 Transfer(world, bounds, periodic[0], [(plane, plane + 1) for plane in planes.tolist()])
@@ -56,6 +59,15 @@ class Mesh:
         """The same, without the halo."""
         return self.blocks(fields)[:, 1:-1, slice(1, -1) if self.dim == 3 else slice(None), 1:-1]
 
+    def over_nodes(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Share the own planes among threads. The kernel also takes its first node, and one past its last."""
+        plane = self._plane
+        self.over_planes(lambda first, last: kernel(*arguments, (first + 1) * plane, (last + 1) * plane))
+
+    def over_planes(self, work: Callable[[int, int], Any]) -> list[Any]:
+        """The same, for a function of the planes, which are counted from this rank's first."""
+        return in_shares(self.threads, self._planes, work)
+
     def exchange(self, fields: np.ndarray) -> None:
         """Fill the planes of the halo that other ranks own. Collective."""
         if self.shared:
@@ -66,7 +78,7 @@ class Mesh:
     def fill_halo(self, fields: np.ndarray) -> None:
         """Fill the whole halo. Beyond a closed edge it is 0. Collective."""
         self.exchange(fields)
-        wrap(fields.reshape(-1, fields.shape[-1]), self.box)
+        wrap(fields if fields.ndim == 2 else fields.reshape(-1, fields.shape[-1]), self.box)
 
     def renew_halo(self, fields: np.ndarray) -> None:
         """`fill_halo`, for fields whose halo has been written to. Collective."""
@@ -80,9 +92,12 @@ class Mesh:
 
     def dot(self, left: np.ndarray, right: np.ndarray) -> float:
         """Summed plane by plane, so in one order on any number of ranks. One of them is 0 in the halo."""
-        lanes, sums = self._sums
+        sums = self._sums
         sums[:] = 0
-        plane_products(left, right, self.box, lanes, sums[self.start : self.stop])
+        own = sums[self.start : self.stop]
+        self.over_planes(
+            lambda *planes: plane_products(left, right, self.box, np.empty(_LANES), own, *planes)
+        )
         return math.fsum(self.sharers.merge(sums).tolist())
 
     def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

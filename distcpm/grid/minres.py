@@ -4,12 +4,13 @@ scipy's sums its scalar products in an order that would depend on the number of 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from distcpm.grid import stencils
 from distcpm.grid.mesh import Mesh
-from distcpm.grid.stencils import combine
 
 
 class Equations(Protocol):
@@ -38,7 +39,7 @@ def improve(
 
     Returns their norm before the first iteration, and the number of iterations.
     """
-    dot = equations.mesh.dot
+    dot, combine = equations.mesh.dot, partial(stencils.combine, equations.mesh.threads)
     basis = residuals
     old_basis, trial, next_trial, direction, old_direction = np.zeros((5, *solution.shape), np.float32)
     equations.precondition(basis, trial)

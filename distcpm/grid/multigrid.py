@@ -13,6 +13,7 @@ from distcpm.grid.mesh import Mesh
 from distcpm.grid.minres import Effort, improve
 from distcpm.grid.planes import Transfer
 from distcpm.grid.stencils import relax
+from distcpm.parallel.threads import in_shares
 
 # Chebyshev's two steps for the errors that the next level cannot hold, whose eigenvalues run from 0.5 to 2.
 _WEIGHTS = (0.5617, 1.3895)
@@ -70,7 +71,9 @@ class Multigrid:
         mesh.fill_halo(self.links)
         if len(self.flows):
             mesh.fill_halo(self.flows)
-        prepare_level(self.sinks, self.links, self.flows, mesh.strides, self.inverses, self.scratch)
+        mesh.over_nodes(
+            prepare_level, self.sinks, self.links, self.flows, mesh.strides, self.inverses, self.scratch
+        )
         if not self._coarse:
             return
         self._restrict(self.scratch, self._coarse.sinks)
@@ -93,7 +96,7 @@ class Multigrid:
         self._coarse.cycle(self._coarse_sources, self._coarse_values)
         coarse.exchange(self._coarse_values)
         planes = mesh.start, mesh.stop, mesh.start, coarse.start
-        move_between(out, mesh.box, self._coarse_values, coarse.box, planes, True)
+        self._move(out, self._coarse_values, planes, True)
         self._relax(out, sources, self.scratch, self._weights[1])
         self._relax(self.scratch, sources, out, self._weights[0])
 
@@ -114,26 +117,28 @@ class Multigrid:
 
     def _relax(self, values: np.ndarray, sources: np.ndarray, out: np.ndarray, weight: float) -> None:
         mesh = self.mesh
-        mesh.exchange(values)
-        relax(
-            out,
-            values,
-            sources,
-            self.sinks,
-            self.links,
-            self.flows,
-            self.inverses,
-            mesh.strides,
-            mesh.box,
-            weight,
-        )
+        mesh.fill_halo(values)
+        equations = self.sinks, self.links, self.flows, self.inverses, mesh.strides
+        mesh.over_nodes(relax, out, values, sources, *equations, weight)
+
+    def _move(
+        self, fine: np.ndarray, coarse: np.ndarray, planes: tuple[int, int, int, int], up: bool
+    ) -> None:
+        """See `move_between`. Threads share the pairs of planes, so that no two add to one coarse node."""
+        assert self._coarse
+        first, last, boxes = planes[0], planes[1], (self.mesh.box, self._coarse.mesh.box)
+
+        def move(low: int, high: int) -> None:
+            share = first + 2 * low, min(first + 2 * high, last), planes[2], planes[3]
+            move_between(fine, boxes[0], coarse, boxes[1], share, up)
+
+        in_shares(self.mesh.threads, (last - first + 1) // 2, move)
 
     def _restrict(self, fine: np.ndarray, out: np.ndarray) -> None:
         """Sum into the coarse nodes whose first half this rank owns."""
-        assert self._coarse
         self.mesh.exchange(fine)
         out[:] = 0
-        move_between(fine, self.mesh.box, out, self._coarse.mesh.box, self._planes, False)
+        self._move(fine, out, self._planes, False)
         self._share(out)
 
     def _restrict_faces(self, fine: np.ndarray, out: np.ndarray, weight: float) -> None:

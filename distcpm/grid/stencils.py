@@ -8,6 +8,7 @@ vectorised, and the passes take a piece at a time, which stays in the cache.
 import numpy as np
 
 from distcpm.jit import inline, kernel
+from distcpm.parallel.threads import in_shares, threads_for
 
 PIECE = 2048
 
@@ -23,23 +24,19 @@ def _fill_ends(values: np.ndarray, box: np.ndarray, axis: int, periodic: int) ->
             values[i + last] = values[i + width] if periodic else 0
 
 
-@inline
-def wrap_field(values: np.ndarray, box: np.ndarray) -> None:
+@kernel
+def wrap(fields: np.ndarray, box: np.ndarray) -> None:
     """Fill what this rank can of the halo."""
-    for axis in range(1 - box[3], 3):
-        _fill_ends(values, box, axis, box[3 + axis])
-
-
-@inline
-def clear_halo(values: np.ndarray, box: np.ndarray) -> None:
-    for axis in range(3):
-        _fill_ends(values, box, axis, 0)
+    for field in range(len(fields)):
+        for axis in range(1 - box[3], 3):
+            _fill_ends(fields[field], box, axis, box[3 + axis])
 
 
 @kernel
-def wrap(fields: np.ndarray, box: np.ndarray) -> None:
+def clear_halo(fields: np.ndarray, box: np.ndarray) -> None:
     for field in range(len(fields)):
-        wrap_field(fields[field], box)
+        for axis in range(3):
+            _fill_ends(fields[field], box, axis, 0)
 
 
 @inline
@@ -82,17 +79,17 @@ def relax(
     flows: np.ndarray,
     inverses: np.ndarray,
     strides: np.ndarray,
-    box: np.ndarray,
     weight: float,
+    start: int,
+    end: int,
 ) -> None:
-    """One step of Jacobi's method from `values`.
+    """One step of Jacobi's method from `values`, whose halo is full.
 
     With a weight of 0, their residual; below 0, their left sides.
     """
-    rate, end = np.float32(weight), out.shape[1] - strides[0]
+    rate = np.float32(weight)
     for field in range(len(out)):
-        wrap_field(values[field], box)
-        for first in range(strides[0], end, PIECE):
+        for first in range(start, end, PIECE):
             piece, source = out[field][first : min(first + PIECE, end)], sources[field][first:]
             here, inverse = values[field][first:], inverses[field][first:]
             apply_links(piece, values[field], sinks[field], links[field], strides, first)
@@ -108,12 +105,18 @@ def relax(
 
 @kernel
 def plane_products(
-    left: np.ndarray, right: np.ndarray, box: np.ndarray, lanes: np.ndarray, out: np.ndarray
+    left: np.ndarray,
+    right: np.ndarray,
+    box: np.ndarray,
+    lanes: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    end: int,
 ) -> None:
     """Each own plane's scalar product. Separate `lanes` let the sum be vectorised in a fixed order."""
     size = box[1] * box[2]
     width = min(len(lanes), size // 8 + 1)
-    for plane in range(len(out)):
+    for plane in range(start, end):
         for i in range(width):
             lanes[i] = 0
         for field in range(len(left)):
@@ -125,13 +128,28 @@ def plane_products(
             out[plane] += lanes[i]
 
 
-@kernel
 def combine(
-    out: np.ndarray, first: np.ndarray, second: np.ndarray, weights: tuple[float, float, float]
+    threads: int, out: np.ndarray, first: np.ndarray, second: np.ndarray, weights: tuple[float, float, float]
 ) -> None:
     """Replace `out` by a weighted sum of itself, `first` and `second`."""
+    in_shares(
+        threads_for(threads, out.shape[1]),
+        out.shape[1],
+        lambda *share: _combine(out, first, second, weights, *share),
+    )
+
+
+@kernel
+def _combine(
+    out: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    weights: tuple[float, float, float],
+    start: int,
+    end: int,
+) -> None:
     own, of_first, of_second = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2])
     for field in range(len(out)):
-        row, one, other = out[field], first[field], second[field]
+        row, one, other = out[field][start:end], first[field][start:], second[field][start:]
         for i in range(len(row)):
             row[i] = own * row[i] + of_first * one[i] + of_second * other[i]

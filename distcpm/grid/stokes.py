@@ -15,7 +15,7 @@ from distcpm.grid.minres import Effort, improve
 from distcpm.grid.multigrid import Multigrid
 from distcpm.grid.no_slip import NoSlip
 from distcpm.grid.ports import Ports
-from distcpm.grid.stencils import PIECE, apply_links, clear_halo, wrap_field
+from distcpm.grid.stencils import PIECE, apply_links, clear_halo
 from distcpm.jit import kernel
 
 _FAINT = 0.01  # of the slowest wave's resistance: a sink that only fixes what the equations leave open
@@ -102,8 +102,9 @@ class Stokes:
 
     def multiply(self, values: np.ndarray, out: np.ndarray) -> None:
         mesh, multigrid = self.mesh, self._multigrid
-        mesh.exchange(values)
-        _multiply(
+        mesh.fill_halo(values)
+        mesh.over_nodes(
+            _multiply,
             out,
             values,
             multigrid.sinks,
@@ -111,9 +112,9 @@ class Stokes:
             self.stiffness,
             self._no_slip.openings,
             mesh.strides,
-            mesh.box,
             self._spacing,
         )
+        clear_halo(out, mesh.box)
         out[-1, self._ports.held_nodes] = 0
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
@@ -165,13 +166,12 @@ def _multiply(
     stiffness: np.ndarray,
     openings: np.ndarray,
     strides: np.ndarray,
-    box: np.ndarray,
     spacing: np.ndarray,
+    start: int,
+    end: int,
 ) -> None:
-    dim, end = len(strides), out.shape[1] - strides[0]
-    for field in range(dim + 1):
-        wrap_field(values[field], box)
-    for first in range(strides[0], end, PIECE):
+    dim = len(strides)
+    for first in range(start, end, PIECE):
         last = min(first + PIECE, end)
         inflow, pressure = out[dim][first:last], values[dim][first:]
         for i in range(len(inflow)):
@@ -196,5 +196,3 @@ def _multiply(
                 there, earlier = across[beside:], across[beside - step :]
                 for i in range(len(force)):
                     force[i] += scale * (near[i] * (here[i] - before[i]) - far[i] * (there[i] - earlier[i]))
-    for field in range(dim + 1):
-        clear_halo(out[field], box)

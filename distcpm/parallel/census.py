@@ -80,8 +80,9 @@ def _measure(domain: Domain) -> np.ndarray:
     rows, lattice = domain.bodies.rows, domain.lattice
     slots = np.flatnonzero(rows["id"] > 0)
     rows["anchor"][slots] = _rough_centres(domain, slots)
-    tallies = np.zeros((len(rows), TALLIES), np.int64)
-    tally_sites(lattice, rows, domain.rules, domain.bodies.reserved, tallies)
+    tallies = domain.sum_over_planes(
+        (len(rows), TALLIES), tally_sites, rows, domain.rules, domain.bodies.reserved
+    )
     tallies = sum_by_id(domain, rows["id"][slots], tallies[slots])
     volumes, offsets = tallies[:, VOLUME, None], tallies[:, OFFSET:]
     moves = (2 * offsets + volumes) // (2 * volumes)
@@ -128,8 +129,9 @@ def _rough_centres(domain: Domain, slots: np.ndarray) -> np.ndarray:
     circumference = np.where(lattice.period, 1, 2) * lattice.size
     angles = 2 * np.pi * np.arange(max(lattice.size)) / circumference[:, None]
     bearings = np.rint(2**20 * np.stack([cos(angles), sin(angles)], axis=-1)).astype(np.int64)
-    sums = np.zeros((len(domain.bodies.rows), 3, 2), np.int64)
-    sum_bearings(lattice, domain.bodies.reserved, bearings, sums)
+    sums = domain.sum_over_planes(
+        (len(domain.bodies.rows), 3, 2), sum_bearings, domain.bodies.reserved, bearings
+    )
     totals = sum_by_id(domain, domain.bodies.rows["id"][slots], sums[slots].reshape(-1, 6))
     turns = atan2(totals[:, 1::2], totals[:, ::2]) / (2 * np.pi)
     return np.minimum(np.rint(turns * circumference) % circumference, np.array(lattice.size) - 1)

@@ -1,6 +1,7 @@
 """One rank's part of a simulation: its slab, the bodies that reach it, and the ranks that it talks to."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from distcpm.energy.term import Setup
 from distcpm.energy.terms import reach_of_terms
 from distcpm.model import Model
 from distcpm.parallel.link import new_link
+from distcpm.parallel.threads import T, in_shares, sum_in_shares
 from distcpm.parallel.tiles import Tiling
 from distcpm.parallel.world import World
 from distcpm.potts.bodies import Bodies
@@ -76,6 +78,22 @@ class Domain:
         if (length, width) not in self._tilings:
             self._tilings[length, width] = Tiling(self.lattice, self.threads, length, width)
         self.tiling = self._tilings[length, width]
+
+    def over_planes(self, work: Callable[[int, int], T]) -> list[T]:
+        """Call `work` with the first plane of each thread's share of the slab, and one past its last."""
+        start, stop = self.lattice.start, self.lattice.stop
+        return in_shares(self.threads, stop - start, lambda first, last: work(start + first, start + last))
+
+    def sum_over_planes(
+        self, shape: tuple[int, ...], add_up: Callable[..., None], *arguments: Any
+    ) -> np.ndarray:
+        """For a kernel that takes the lattice, the arguments, those two planes, and integers to add to."""
+        lattice, start = self.lattice, self.lattice.start
+
+        def work(first: int, last: int, sums: np.ndarray) -> None:
+            add_up(lattice, *arguments, (start + first, start + last), sums)
+
+        return sum_in_shares(self.threads, lattice.stop - start, shape, work)
 
     @property
     def priced_rows(self) -> np.ndarray:

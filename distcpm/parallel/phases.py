@@ -7,7 +7,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.link import Link, begin_swap, finish_swap, swap_is_done
 from distcpm.parallel.threads import in_threads
 from distcpm.parallel.tiles import longest_span, widest_body
-from distcpm.potts.atomics import acquire, release
+from distcpm.potts.atomics import acquire
 from distcpm.potts.bits import prefetch
 from distcpm.potts.board import (
     CLOSED,
@@ -18,6 +18,7 @@ from distcpm.potts.board import (
     new_boards,
     next_task,
     offer,
+    wipe,
 )
 from distcpm.potts.changes import CHANGE, Outbox, apply_change
 from distcpm.potts.index import find_slot, first_place
@@ -37,7 +38,7 @@ class Sweeper:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.sweeps = new_sweeps(domain.lattice, domain.layers, domain.threads)
-        self._plans: dict[Room, Schedule] = {}
+        self._plans: dict[Room, tuple[Schedule, list[Board]]] = {}
         self._make_room()
 
     @property
@@ -51,21 +52,20 @@ class Sweeper:
             return
         if self._peers != domain.peers:
             self._make_room()
-        schedule, bodies = self._plan(), domain.bodies
+        (schedule, boards), bodies = self._plan(), domain.bodies
         state = domain.lattice, domain.priced_rows, bodies.index, rules, domain.energy.terms
         mail = domain.link, self._outbox, self._inbox
-        boards = new_boards(len(schedule.tasks), domain.threads)
-        try:
-            in_threads(
-                domain.threads,
-                lambda number: run_phases(
-                    *state, self.sweeps[number], schedule, boards[number], number == 0, *mail, stream
-                ),
-            )
-        finally:
-            boards[0].counters[CLOSED] = 1  # or an interrupt would leave the other threads waiting
 
-    def _plan(self) -> Schedule:
+        def work(number: int) -> None:
+            try:
+                run_phases(*state, self.sweeps[number], schedule, boards[number], number == 0, *mail, stream)
+            finally:
+                boards[0].counters[CLOSED] = 1  # also after an error, or the others would wait for ever
+
+        wipe(boards[0])
+        in_threads(domain.threads, work)
+
+    def _plan(self) -> tuple[Schedule, list[Board]]:
         """Also tells the domain how threads may share out its other passes in this MCS."""
         domain, lattice, layers = self._domain, self._domain.lattice, self._domain.layers
         room, bounds = Room(0, domain.interior, domain.threads, 1), self.sweeps[0].bounds
@@ -73,19 +73,16 @@ class Sweeper:
             rows, width = domain.bodies.rows, 0
             room = room._replace(length=longest_span(rows, domain.kinds.first_frozen))
             layers_at_once = len(bounds) // 2 // (layers_apart(bounds, room.length) + 1)
+            # A link makes a copy read a body that it does not touch.
             if max(layers.strips) > 2 and layers_at_once < domain.threads and not domain.model.links:
-                # Along b and c nothing limits how a body grows in an MCS, so the margin is a wide one.
                 width = widest_body(lattice, rows, domain.bodies.reserved, domain.threads)
-                width += 2 * (layers.span_margin + 1) * min(domain.model.potts.copy_order, 2)
-                sizes = zip(lattice.size[1:], layers.strips, strict=True)
-                if all(count <= 2 or size // count >= width for size, count in sizes):
-                    room = room._replace(
-                        colours_of_strips=min(layers.strips[0], 2) * min(layers.strips[1], 2)
-                    )
+                width += 2 * layers.width_margin
+                room = room._replace(colours_of_strips=layers.colours_of_strips(lattice.size, width))
             domain.tile(longest_span(rows, domain.kinds.count) if domain.any_frozen else room.length, width)
         if room not in self._plans:
             schedule = plan_tasks(bounds, layers.strips[0] * layers.strips[1], room)
-            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {room: schedule}
+            boards = new_boards(len(schedule.tasks), domain.threads)
+            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {room: (schedule, boards)}
         return self._plans[room]
 
     def _make_room(self) -> None:
@@ -145,7 +142,6 @@ def run_phases(
                 return
             if part == BORDERS:
                 begin_swap(link, outbox.changes, outbox.counts, inbox)
-    release(board.counters, CLOSED, 1)
 
 
 @inline

@@ -2,13 +2,16 @@
 
 import ctypes
 import math
+import operator
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from distcpm.errors import InputError
 from distcpm.parallel.world import World, own_cores
@@ -17,6 +20,8 @@ T = TypeVar("T")
 VARIABLE = "DISTCPM_THREADS"
 MOST_THREADS = 1024
 _SITES_PER_THREAD = 200_000  # with fewer, starting a thread costs much of what it saves
+ITEMS_PER_THREAD = 100_000  # likewise, for one pass over an array
+_MOST_SUMS = 8  # threads that each keep their own; more would take as long to add up as they save
 
 
 def choose_threads(world: World, sites: int, asked: Any = None) -> int:
@@ -73,9 +78,33 @@ def in_threads(count: int, work: Callable[[int], T]) -> list[T]:
         return [work(0)]
     cores = _other_cores()
     others = [_pool().submit(_work_on, cores, work, number) for number in range(1, count)]
-    return [work(0), *(other.result() for other in others)]
+    try:
+        own = work(0)
+    finally:
+        wait(others)  # even after an interrupt, none may go on writing
+    return [own, *(other.result() for other in others)]
 
 
 def in_shares(count: int, length: int, work: Callable[[int, int], T]) -> list[T]:
     """Call `work` with the first and the last index of each thread's even share of so many."""
+    if count == 1:
+        return [work(0, length)]
     return in_threads(count, lambda number: work(number * length // count, (number + 1) * length // count))
+
+
+def threads_for(count: int, items: int) -> int:
+    """Of so many, those that are worth starting for a quick pass over so many numbers."""
+    return max(1, min(count, items // ITEMS_PER_THREAD))
+
+
+def sum_in_shares(
+    count: int, length: int, shape: int | tuple[int, ...], work: Callable[[int, int, np.ndarray], None]
+) -> np.ndarray:
+    """`in_shares`, for work that adds integers into an array. Returns the sum of the threads' arrays."""
+
+    def summed(first: int, last: int) -> np.ndarray:
+        sums = np.zeros(shape, np.int64)
+        work(first, last, sums)
+        return sums
+
+    return reduce(operator.iadd, in_shares(min(count, _MOST_SUMS), length, summed))

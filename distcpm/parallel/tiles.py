@@ -8,7 +8,7 @@ import numpy as np
 from distcpm.jit import kernel
 from distcpm.parallel.threads import in_shares, in_threads
 from distcpm.potts.bits import lowest_bit, runs_differ, word_at
-from distcpm.potts.board import TASK_FIELDS, new_boards
+from distcpm.potts.board import TASK_FIELDS, new_boards, wipe
 from distcpm.potts.copy import from_anchor
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of
@@ -32,12 +32,12 @@ class Tiling:
         else:
             planes = _cuts(lattice.start, lattice.stop, -(-length // _SLICES_PER_LENGTH))
             tiles = [(each, (0, lattice.size[1]), 0, _SLICES_PER_LENGTH) for each in planes]
-        self._tiles, self._threads = np.array(tiles, TILE), min(threads, len(tiles))
+        self._tiles, self._boards = np.array(tiles, TILE), new_boards(len(tiles), min(threads, len(tiles)))
 
     def run(self, work: Callable[..., None], *arguments: object) -> None:
         """`work` is a kernel that also takes a board and the tiles, and loops over `next_task`."""
-        boards = new_boards(len(self._tiles), self._threads, all_on_offer=True)
-        in_threads(self._threads, lambda number: work(*arguments, boards[number], self._tiles))
+        wipe(self._boards[0], all_on_offer=True)
+        in_threads(len(self._boards), lambda number: work(*arguments, self._boards[number], self._tiles))
 
 
 def _cuts(first: int, last: int, least: int) -> list[tuple[int, int]]:

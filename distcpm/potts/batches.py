@@ -20,6 +20,7 @@ _CANDIDATE = np.dtype(
     [("site", "i8"), ("source", "i8"), ("number", "u8"), ("old", "u4"), ("new", "u4")], align=True
 )
 _SITES_PER_LINE, _MOST_PREFETCHED = 16, 400_000
+_CACHED = 50_000  # sites: such a slab never leaves the cache
 _LOW_HALF = 0xFFFFFFFF
 
 
@@ -93,9 +94,10 @@ def candidate_in_turn(lattice: Lattice, rows: np.ndarray, batch: Batch, k: int) 
     later = batch.candidates[k + _AHEAD]
     prefetch(rows, later.old & SLOT_MASK)
     prefetch(rows, later.new & SLOT_MASK)
-    for a in range(-1, 2):
-        for b in range(-1, 2):
-            prefetch(lattice.sites, later.site + a * lattice.plane_stride + b * lattice.row_stride)
+    if lattice.row_stride:  # in 2D the block's three lines are near at hand
+        for a in range(-1, 2):
+            for b in range(-1, 2):
+                prefetch(lattice.sites, later.site + a * lattice.plane_stride + b * lattice.row_stride)
     return batch.candidates[k]
 
 
@@ -103,7 +105,7 @@ def candidate_in_turn(lattice: Lattice, rows: np.ndarray, batch: Batch, k: int) 
 def prefetch_box(lattice: Lattice, box: Box) -> None:
     """Read in order, a strip reaches the cache several times faster than at random."""
     (a, b, c), (planes, rows, columns) = box
-    if not 0 < planes * rows * columns < _MOST_PREFETCHED:
+    if not 0 < planes * rows * columns < _MOST_PREFETCHED or len(lattice.sites) < _CACHED:
         return
     for plane in range(a - 1, a + planes + 1):
         for row in range(b - lattice.halo[1], b + rows + lattice.halo[1]):

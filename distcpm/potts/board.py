@@ -30,10 +30,17 @@ class Board(NamedTuple):
     home: float  # from 0 to 1
 
 
-def new_boards(tasks: int, threads: int, all_on_offer: bool = False) -> list[Board]:
-    shared = np.zeros(8 + tasks, np.int64)
-    shared[_OFFER] = (1 << 2 * _BITS | tasks) * all_on_offer
-    return [Board(shared[:8], shared[8:], number / threads) for number in range(threads)]
+def new_boards(tasks: int, threads: int) -> list[Board]:
+    """The same board, as each thread sees it."""
+    counters, states = np.zeros(3, np.int64), np.zeros(tasks, np.int64)
+    return [Board(counters, states, number / threads) for number in range(threads)]
+
+
+def wipe(board: Board, all_on_offer: bool = False) -> None:
+    """Before each use, while no thread is at work."""
+    board.counters.fill(0)
+    board.states.fill(0)
+    board.counters[_OFFER] = (1 << 2 * _BITS | len(board.states)) * all_on_offer
 
 
 @inline

@@ -1,6 +1,7 @@
 """The layers that are updated in turn. They depend on the model alone, never on the number of ranks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,16 @@ class Layers:
     halo: int
     span_margin: int  # the planes by which a body may outgrow its extent in one MCS
     attempts_per_site: float
+    width_margin: int = 0  # the same along b and c. No rule enforces it there, so it is a wide one.
 
     @property
     def count(self) -> int:
         return len(self.bounds) - 1
+
+    def colours_of_strips(self, size: Sequence[int], width: int) -> int:
+        """Strips of one colour can be swept at once, if no body is wider than they. If one is, 1."""
+        fit = all(count <= 2 or n // count >= width for n, count in zip(size[1:], self.strips, strict=True))
+        return min(self.strips[0], 2) * min(self.strips[1], 2) if fit else 1
 
     def slabs(self, ranks: int) -> np.ndarray:
         """The bounds of each rank's planes. Surplus ranks get none."""
@@ -71,14 +78,14 @@ def plan_layers(axes: Axes, potts: Potts, reach: int = 0) -> Layers:
     rounds = potts.rounds or min(
         math.ceil(_THICKNESS_TIMES_ROUNDS * count / length * thinness * max(attempts, 1)), 1024
     )
+    margin = _SPAN_MARGIN * neighbourhoods.reach(axes.dim, potts.copy_order) * math.ceil(max(attempts, 1))
     return Layers(
         bounds=np.arange(count + 1) * length // count,
         rounds=rounds,
         strips=_strips(axes, length / count, math.ceil(rounds / max(attempts, 1))),
         sequential=False,
         halo=halo,
-        span_margin=_SPAN_MARGIN
-        * neighbourhoods.reach(axes.dim, potts.copy_order)
-        * math.ceil(max(attempts, 1)),
+        span_margin=margin,
         attempts_per_site=attempts,
+        width_margin=(margin + 1) * min(potts.copy_order, 2),
     )

@@ -8,6 +8,7 @@ from distcpm.potts.copy import from_anchor, side_of
 from distcpm.potts.kinds import FLUID, SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import Lattice, index_of
 from distcpm.potts.rules import Rules
+from distcpm.potts.spans import Planes
 from distcpm.potts.terms import Terms, count_site
 
 VOLUME, SURFACE, EDGE_LINKS, OFFSET, TALLIES = 0, 1, 2, 3, 6
@@ -15,9 +16,11 @@ _NO_CELL, _NO_PARTICLE = -1, FLUID << SLOT_BITS  # words that no site holds
 
 
 @kernel
-def sum_bearings(lattice: Lattice, reserved: int, bearings: np.ndarray, sums: np.ndarray) -> None:
+def sum_bearings(
+    lattice: Lattice, reserved: int, bearings: np.ndarray, planes: Planes, sums: np.ndarray
+) -> None:
     """Add bearings[axis, coordinate] over each body's sites, into sums[slot, axis]."""
-    for a in range(lattice.start, lattice.stop):
+    for a in range(planes[0], planes[1]):
         for b in range(lattice.size[1]):
             for c in range(lattice.size[2]):
                 slot = word_at(lattice.sites, index_of(lattice, a, b, c)) & SLOT_MASK
@@ -29,9 +32,11 @@ def sum_bearings(lattice: Lattice, reserved: int, bearings: np.ndarray, sums: np
 
 
 @kernel
-def tally_sites(lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int, sums: np.ndarray) -> None:
+def tally_sites(
+    lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int, planes: Planes, sums: np.ndarray
+) -> None:
     """Add up each body's volume, surface, links across closed edges, and offsets. Kinds are not yet known."""
-    for a in range(lattice.start, lattice.stop):
+    for a in range(planes[0], planes[1]):
         for b in range(lattice.size[1]):
             for c in range(lattice.size[2]):
                 site = index_of(lattice, a, b, c)
@@ -54,9 +59,11 @@ def tally_sites(lattice: Lattice, rows: np.ndarray, rules: Rules, reserved: int,
 
 
 @kernel
-def sum_arms(lattice: Lattice, rows: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+def sum_arms(
+    lattice: Lattice, rows: np.ndarray, weights: np.ndarray, planes: Planes, sums: np.ndarray
+) -> None:
     """Add up, by axis, each site's place from its body's anchor, times the body's weight."""
-    for a in range(lattice.start, lattice.stop):
+    for a in range(planes[0], planes[1]):
         for b in range(lattice.size[1]):
             for c in range(lattice.size[2]):
                 slot = word_at(lattice.sites, index_of(lattice, a, b, c)) & SLOT_MASK

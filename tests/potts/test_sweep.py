@@ -167,7 +167,7 @@ def test_every_site_of_a_lattice_cut_into_strips_both_ways_is_swept_alike(monkey
     monkeypatch.setattr("distcpm.potts.layers._STRIP_SITES", 1000)
     cells = [{"shape": "grid", "edge": 3, "types": ["a"]}]
     model = box([78, 51, 75], True, temperature=5, types={"a": {}}, cells=cells, potts={"max_ranks": 6})
-    assert layers_of(model).strips == (2, 3)
+    assert layers_of(model).strips == (2, 2)
     simulation = simulate(model, 10)
     before = simulation.frame()
     simulation.advance(10)

@@ -8,11 +8,13 @@ exactly what the other gains, and the order of the sums cannot matter.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distcpm.jit import inline, kernel
+from distcpm.parallel.threads import sum_in_shares, threads_for
 
 MOST_GIVEN = 0.9  # of its content, by any node in a sub-step, so that none goes negative
 # The plain rule damps a wave k at D k^2 (1 - this x (k x width)^2), as measured. Euler's step adds to it.
@@ -31,6 +33,18 @@ class Edges(NamedTuple):
 def bits_below(largest: float) -> int:
     """The binary places of a quantum, for sums of about this size."""
     return min(_QUANTA_BITS - math.frexp(largest)[1], 960)
+
+
+def sum_over(
+    edges: Edges, threads: int, nodes: int, add_up: Callable[..., None], *arguments: Any
+) -> np.ndarray:
+    """By node, what one of the kernels below makes of all the edges. The first thread takes the tissue's."""
+
+    def work(first: int, last: int, sums: np.ndarray) -> None:
+        tissue = edges.tissue[: None if first == 0 < last else 0]
+        add_up(Edges(edges.fluid[first:last], edges.rate, edges.uniform, tissue), *arguments, sums)
+
+    return sum_in_shares(threads_for(threads, len(edges.fluid)), len(edges.fluid) + 1, nodes, work)
 
 
 @inline

@@ -11,7 +11,7 @@ from distcpm.chemistry.correction import find_correction
 from distcpm.chemistry.ledger import UNIT_BITS, Ledger
 from distcpm.chemistry.particles import diffusion
 from distcpm.chemistry.particles.coarse_grid import CoarseGrid
-from distcpm.chemistry.particles.diffusion import Edges, bits_below, sum_fluxes, sum_rates
+from distcpm.chemistry.particles.diffusion import Edges, bits_below, sum_fluxes, sum_over, sum_rates
 from distcpm.chemistry.transport import Exchanges, Held, Space
 from distcpm.elementary import exp, expm1, square
 from distcpm.fluid.compartments import lowest_joined
@@ -39,11 +39,8 @@ class GraphTransport:
 
     def __post_init__(self) -> None:
         self._chemical, exchanges = list(self.domain.model.chemicals.values())[self.number], self.exchanges
-        sums, scale = (
-            np.zeros(len(self.space.values[self.number]), np.int64),
-            2.0**_RATE_BITS / (self.rate_unit or 1),
-        )
-        sum_rates(self.edges, scale, sums)
+        self.threads, scale = self.domain.threads, 2.0**_RATE_BITS / (self.rate_unit or 1)
+        sums = sum_over(self.edges, self.threads, len(self.space.values[self.number]), sum_rates, scale)
         np.add.at(sums, exchanges.nodes, (scale * exchanges.conductances).astype(np.int64))
         self._copies_are_current = not self.held and self.space.capacities is None
         self._diagonal = sums / scale
@@ -96,8 +93,7 @@ class GraphTransport:
 
     def _changes(self, values: np.ndarray, span: float, bits: int, inflows: np.ndarray) -> np.ndarray:
         def summed(sharpened: np.ndarray, stretch: float) -> np.ndarray:
-            sums = np.zeros(len(values), np.int64)
-            sum_fluxes(self.edges, math.ldexp(span, bits), values, sharpened, stretch, sums)
+            sums = self._sum_fluxes(math.ldexp(span, bits), values, sharpened, stretch)
             np.add.at(sums, self.exchanges.nodes, inflows)
             return sums * math.ldexp(1, -bits) / self._capacities
 
@@ -116,17 +112,22 @@ class GraphTransport:
             )
         return change
 
+    def _sum_fluxes(
+        self, scale: float, values: np.ndarray, sharpened: np.ndarray, stretch: float
+    ) -> np.ndarray:
+        return sum_over(self.edges, self.threads, len(values), sum_fluxes, scale, values, sharpened, stretch)
+
     def residuals(self, values: np.ndarray, sinks: np.ndarray | float, sources: np.ndarray) -> np.ndarray:
         gains = self._gains(values, self.exchanges.supplies, self._most_supplied)
         return (gains + self._capacities * (sources - sinks * values)) * self._is_own
 
     def _gains(self, values: np.ndarray, supplies: np.ndarray | float, most_supplied: float) -> np.ndarray:
         """By diffusion and the exchanges."""
-        exchanges, sums = self.exchanges, np.zeros(len(values), np.int64)
+        exchanges = self.exchanges
         self.replicas.refresh(values)
         self._copies_are_current = False
         scale = math.ldexp(1, bits_below(2 * self.largest(values) * self._widest + 16 * most_supplied))
-        sum_fluxes(self.edges, scale, values, values, 1.0, sums)
+        sums = self._sum_fluxes(scale, values, values, 1.0)
         np.add.at(
             sums,
             exchanges.nodes,

@@ -28,7 +28,7 @@ class Slab:
             np.zeros(0, np.uint8),
             0,
         )  # the version counts changes of the kinds, on any rank
-        self._lanes, self._sums = np.zeros((3, mesh.shape[2])), np.zeros(mesh.stop - mesh.start)
+        self._sums = np.zeros(mesh.stop - mesh.start)
         self._steps = np.array([mesh.shape[1] * mesh.shape[2], mesh.shape[2], 1])
 
     def words(self) -> np.ndarray:
@@ -67,11 +67,18 @@ class Slab:
         """In the ledger's units. It sums plane by plane, so in one order on any number of ranks."""
         if nodes is not None:
             return exact_sum(np.bincount(nodes // self._steps[0], values)) if len(nodes) else 0
-        sum_planes(values, self.mesh.box, self._lanes, self._sums)
+        self._sum_planes(values)
         return exact_sum(self._sums)
 
     def extremes(self, values: np.ndarray) -> tuple[float, float]:
-        return sum_planes(values, self.mesh.box, self._lanes, self._sums)
+        lows, highs = zip(*self._sum_planes(values), strict=True)
+        return min(lows), max(highs)
+
+    def _sum_planes(self, values: np.ndarray) -> list[tuple[float, float]]:
+        box, lanes = self.mesh.box, (3, self.mesh.shape[2])
+        return self.mesh.over_planes(
+            lambda *planes: sum_planes(values, box, np.empty(lanes), self._sums, *planes)
+        )
 
     def compartments(self, is_open: np.ndarray) -> Compartments:
         """Of the marked nodes, joined by faces. The others have one of their own. Collective."""

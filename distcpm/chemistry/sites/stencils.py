@@ -14,9 +14,7 @@ from distcpm.jit import inline, kernel
 class Ways(NamedTuple):
     """Without `links`, all sites have one `diffusivity`, and nothing flows."""
 
-    box: np.ndarray
     strides: np.ndarray
-    closed: np.ndarray  # by axis and end: whether a closed edge lies there
     diffusivity: float
     links: np.ndarray
     flows: np.ndarray
@@ -31,19 +29,16 @@ class Listed(NamedTuple):
     passed: np.ndarray
 
 
-@inline
-def _fill_halo(ways: Ways, values: np.ndarray) -> None:
-    """Beyond a closed edge lies a site's own value, so that nothing passes."""
-    box = ways.box
+@kernel
+def mirror_edges(box: np.ndarray, closed: np.ndarray, values: np.ndarray) -> None:
+    """Fill the halo. `closed` is by axis and end: there lies a site's own value, so that nothing passes."""
     for axis in range(2, -1, -1):
         width = box[1] * box[2] if axis == 0 else box[2] if axis == 1 else 1
         last, wraps = (box[axis] - 1) * width, box[3 + axis]
         for end in range(2):
             halo = end * last
             source = (width if end else last - width) if wraps else (last - width if end else width)
-            for first in range(
-                0, len(values) if last and (wraps or ways.closed[axis, end]) else 0, last + width
-            ):
+            for first in range(0, len(values) if last and (wraps or closed[axis, end]) else 0, last + width):
                 for i in range(first, first + width):
                     values[i + halo] = values[i + source]
 
@@ -89,16 +84,16 @@ def _plain_step(
 @kernel
 def substep(
     ways: Ways,
-    listed: Listed,
     values: np.ndarray,
     supply: np.ndarray,
     times: tuple[float, float, float],
     out: np.ndarray,
+    start: int,
+    end: int,
 ) -> None:
     """`times` are the sub-step's length, the part of a value that decay leaves, and that of a steady gain."""
-    (span, kept, gained), end = times, len(values) - ways.strides[0]
-    _fill_halo(ways, values)
-    for first in range(ways.strides[0], end, PIECE):
+    span, kept, gained = times
+    for first in range(start, end, PIECE):
         piece, here = out[first : min(first + PIECE, end)], values[first:]
         if len(ways.links):
             _gains(ways, values, first, piece)
@@ -110,6 +105,10 @@ def substep(
             supplied = supply[first:]
             for i in range(len(piece)):
                 piece[i] += gained * span * supplied[i]
+
+
+@kernel
+def add_exchanges(listed: Listed, values: np.ndarray, span: float, gained: float, out: np.ndarray) -> None:
     for i, node in enumerate(listed.nodes):
         amount = span * (listed.supplies[i] - listed.conductances[i] * values[node])
         out[node] += gained * amount
@@ -118,12 +117,16 @@ def substep(
 
 @kernel
 def find_residuals(
-    ways: Ways, listed: Listed, values: np.ndarray, sinks: np.ndarray, sources: np.ndarray, out: np.ndarray
+    ways: Ways,
+    values: np.ndarray,
+    sinks: np.ndarray,
+    sources: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    end: int,
 ) -> None:
     """`sinks` may be one for all."""
-    end = len(values) - ways.strides[0]
-    _fill_halo(ways, values)
-    for first in range(ways.strides[0], end, PIECE):
+    for first in range(start, end, PIECE):
         piece, here, source = out[first : min(first + PIECE, end)], values[first:], sources[first:]
         if len(ways.links):
             _gains(ways, values, first, piece)
@@ -137,8 +140,6 @@ def find_residuals(
             one_sink = sinks[0]
             for i in range(len(piece)):
                 piece[i] += source[i] - one_sink * here[i]
-    for i, node in enumerate(listed.nodes):
-        out[node] += listed.supplies[i] - listed.conductances[i] * values[node]
 
 
 @kernel
@@ -176,14 +177,14 @@ def sum_rates(links: np.ndarray, flows: np.ndarray, strides: np.ndarray, out: np
 
 @kernel
 def sum_planes(
-    values: np.ndarray, box: np.ndarray, lanes: np.ndarray, out: np.ndarray
+    values: np.ndarray, box: np.ndarray, lanes: np.ndarray, out: np.ndarray, start: int, end: int
 ) -> tuple[float, float]:
     """Each own plane's sum, in a fixed order. Returns the least and the greatest of 0 and the values."""
     halo, columns = int(box[1] > 1), box[2] - 2
     sums, lows, highs = lanes[0], lanes[1], lanes[2]
     for i in range(columns):
         lows[i] = highs[i] = 0
-    for plane in range(len(out)):
+    for plane in range(start, end):
         for i in range(columns):
             sums[i] = 0
         for b in range(halo, box[1] - halo):

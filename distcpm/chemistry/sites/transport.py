@@ -10,7 +10,16 @@ from distcpm.chemistry.ledger import Ledger, exact_sum
 from distcpm.chemistry.permeability import in_series
 from distcpm.chemistry.sites.allocator import LARGE, reuse_freed_memory
 from distcpm.chemistry.sites.slab import Slab
-from distcpm.chemistry.sites.stencils import Listed, Ways, find_residuals, substep, sum_rates, write_links
+from distcpm.chemistry.sites.stencils import (
+    Listed,
+    Ways,
+    add_exchanges,
+    find_residuals,
+    mirror_edges,
+    substep,
+    sum_rates,
+    write_links,
+)
 from distcpm.chemistry.transport import LONGEST_SUBSTEP, Exchanges, Held
 from distcpm.elementary import exp, expm1
 from distcpm.grid.multigrid import Multigrid
@@ -36,9 +45,8 @@ class SiteTransport:
         )
         self._table = between.astype(np.float32)
         self._none, self._spare = slab.mesh.zeros(0), np.zeros(slab.size)
-        self._ways = Ways(
-            slab.mesh.box, slab.mesh.strides, slab.closed, float(present[0]), self._none, self._none
-        )
+        self._ways = Ways(slab.mesh.strides, float(present[0]), self._none, self._none)
+        self.threads = slab.mesh.threads
         self._seen: tuple[int, int] | None = None
         self._compartments: tuple[np.ndarray, Compartments] | None = None
         self._multigrid: Multigrid | None = None
@@ -86,8 +94,11 @@ class SiteTransport:
             times = span, 1 - self._decay * span, 1.0
         listed, before = self._listed(), (slab.total(values) - sum(units.values()) if self._decay else 0)
         for _ in range(substeps):
-            self._mesh.exchange(values)
-            substep(self._ways, listed, values, _NO_SUPPLY if supply is None else supply, times, self._spare)
+            self._fill_halo(values)
+            self._mesh.over_nodes(
+                substep, self._ways, values, _NO_SUPPLY if supply is None else supply, times, self._spare
+            )
+            add_exchanges(listed, values, span, times[2], self._spare)
             values, self._spare = self._spare, values
             for held in self.held:
                 units[held.entry] += slab.total(held.values - values[held.nodes], held.nodes)
@@ -101,8 +112,9 @@ class SiteTransport:
 
     def residuals(self, values: np.ndarray, sinks: np.ndarray | float, sources: np.ndarray) -> np.ndarray:
         residuals = np.empty(len(values))
-        self._mesh.exchange(values)
-        find_residuals(self._ways, self._listed(), values, np.atleast_1d(sinks), sources, residuals)
+        self._fill_halo(values)
+        self._mesh.over_nodes(find_residuals, self._ways, values, np.atleast_1d(sinks), sources, residuals)
+        add_exchanges(self._listed(), values, 1.0, 1.0, residuals)
         self._mesh.clear_halo(residuals)
         return residuals
 
@@ -171,6 +183,10 @@ class SiteTransport:
         if self._mesh.world.max(is_new)[0] or self._compartments is None:
             self._compartments = is_open, self._slab.compartments(is_open)
         return self._compartments[1]
+
+    def _fill_halo(self, values: np.ndarray) -> None:
+        self._mesh.exchange(values)
+        mirror_edges(self._mesh.box, self._slab.closed, values)
 
     def _listed(self) -> Listed:
         exchanges = self.exchanges
