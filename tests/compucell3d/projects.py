@@ -45,3 +45,18 @@ def region(kind, low, high, width):
 
 def uniform(*regions):
     return f'<Steppable Type="UniformInitializer">{"".join(regions)}</Steppable>'
+
+
+def solver(kind, *fields):
+    return f'<Steppable Type="{kind}">{"".join(fields)}</Steppable>'
+
+
+def field(name, data, rest=""):
+    return f'<DiffusionField Name="{name}"><DiffusionData>{data}</DiffusionData>{rest}</DiffusionField>'
+
+
+def tags(**values):
+    return "".join(f"<{tag}>{value}</{tag}>" for tag, value in values.items())
+
+
+CELLS = uniform(region("A", (3, 3, 0), (4, 4, 1), 4), region("B", (7, 3, 0), (8, 4, 1), 3))

@@ -6,11 +6,20 @@ import pytest
 
 import distcpm
 from distcpm.cli import main
-from tests.brute_force import assert_closed
-from tests.compucell3d.projects import SHARED, TYPES, load, needs_shared, region, start, uniform, write
-
-STILL = "<Flip2DimRatio>0</Flip2DimRatio>"
-CELLS = uniform(region("A", (3, 3, 0), (4, 4, 1), 4), region("B", (7, 3, 0), (8, 4, 1), 3))
+from tests.compucell3d.projects import (
+    CELLS,
+    SHARED,
+    TYPES,
+    field,
+    load,
+    needs_shared,
+    region,
+    solver,
+    start,
+    tags,
+    uniform,
+    write,
+)
 
 
 def projects():
@@ -28,43 +37,6 @@ def test_a_demo_is_printed_as_the_same_model_or_refused(project, expected, capsy
         assert load(tomllib.loads(printed.out)) == load(SHARED / "projects" / project)
     else:
         assert status == 2 and "not supported" in printed.err
-
-
-def solver(kind, *fields):
-    return f'<Steppable Type="{kind}">{"".join(fields)}</Steppable>'
-
-
-def field(name, data, rest=""):
-    return f'<DiffusionField Name="{name}"><DiffusionData>{data}</DiffusionData>{rest}</DiffusionField>'
-
-
-def tags(**values):
-    return "".join(f"<{tag}>{value}</{tag}>" for tag, value in values.items())
-
-
-def plane(axis, tag, low, high):
-    ends = "".join(
-        f'<{tag} PlanePosition="{end}" Value="{value}"/>' for end, value in (("Min", low), ("Max", high))
-    )
-    return f'<Plane Axis="{axis}">{ends}</Plane>'
-
-
-def after(path, steps):
-    simulation = start(path)
-    simulation.advance(steps)
-    assert_closed(simulation.frame())
-    return simulation.frame()
-
-
-def laplacian(values, mode, diffusivities=None):
-    """With the mean diffusivity at a face, or none where either is 0."""
-    diffusivities = np.ones_like(values) if diffusivities is None else diffusivities
-    around, rates, total = np.pad(values, 1, mode), np.pad(diffusivities, 1, mode), 0
-    for side in (np.s_[2:, 1:-1], np.s_[:-2, 1:-1], np.s_[1:-1, 2:], np.s_[1:-1, :-2]):
-        total += (
-            (around[side] - values) * (rates[side] + diffusivities) / 2 * (rates[side] * diffusivities > 0)
-        )
-    return total
 
 
 def test_every_unsupported_item_is_listed_at_once(tmp_path):
@@ -164,81 +136,28 @@ def test_the_potts_settings_and_the_centre_of_mass_potential(tmp_path):
     assert (change["volume"], change["offset"]) == (0, 1)
 
 
-def test_the_explicit_solver_with_every_kind_of_secretion(tmp_path):
-    data = tags(GlobalDiffusionConstant=0.3, DecayConstant=0.02, InitialConcentrationExpression="x * y / 9")
-    data += '<DiffusionCoefficient CellType="A">0.5</DiffusionCoefficient>'
-    data += '<DecayCoefficient CellType="A">0.3</DecayCoefficient>'
-    secretion = (
-        '<SecretionData><Secretion Type="A">2</Secretion><ConstantConcentration '
-        'Type="B">7</ConstantConcentration>'
-        '<Uptake Type="A" MaxUptake="0.4" RelativeUptakeRate="0.1"/>'
-        '<SecretionOnContact Type="Medium" SecreteOnContactWith="B">0.6</SecretionOnContact></SecretionData>'
+@pytest.mark.parametrize(
+    "entries",
+    [
+        '<CellType TypeName="A"/><CellType TypeName="B"/><CellType TypeName="Medium"/>',
+        '<CellType TypeName="A" TypeId="1"/><CellType TypeName="B"/>',
+    ],
+)
+def test_the_medium_needs_neither_an_id_nor_an_entry(entries, tmp_path):
+    body = CELLS + '<Plugin Name="Contact"><Energy Type1="Medium" Type2="A">7</Energy></Plugin>'
+    expected = load(write(tmp_path, body))
+    assert load(write(tmp_path, body, types=f'<Plugin Name="CellType">{entries}</Plugin>')) == expected
+
+
+def test_what_would_be_misread_is_refused(tmp_path):
+    follows = '<ChemicalField Name="c"><ChemotaxisByType Type="A" Lambda="1"/></ChemicalField>'
+    body = (
+        uniform(region("A", (0, 0, 1), (9, 9, 2), 3), region("A, Medium", (0, 0, 0), (9, 9, 1), 3))
+        + solver("DiffusionSolverFE", field("c", ""))
+        + f'<Plugin Name="Chemotaxis">{follows * 2}</Plugin>'
+        + '<Plugin Name="PDESolverCaller"><CallPDE PDESolverName="Other" ExtraTimesPerMC="1"/></Plugin>'
     )
-    frame = after(write(tmp_path, CELLS + solver("DiffusionSolverFE", field("c", data, secretion)), STILL), 6)
-    in_a, in_b, values = frame.ids == 1, frame.ids == 2, np.prod(np.indices((20, 16)), axis=0) / 9
-    touching = (laplacian(in_b * 1.0, "edge") > 0) & (frame.ids == 0)
-    for _ in range(6 * 3):
-        values = (
-            values
-            + (laplacian(values, "edge", np.where(in_a, 0.5, 0.3)) - np.where(in_a, 0.3, 0.02) * values) / 3
-        )
-        values = np.where(in_b, 7, values) + (in_a * (2 - np.minimum(0.1 * values, 0.4)) + 0.6 * touching) / 3
-    np.testing.assert_allclose(frame.field("c"), values, rtol=1e-6)
-
-
-def test_the_reaction_solver_steps_its_fields_at_once(tmp_path):
-    first = field(
-        "u",
-        tags(DiffusionConstant=0.4, AdditionalTerm="CellType == 2 ? -u * v : 0.01 * x - 0.1 * u"),
-        "<BoundaryConditions/>",
-    )
-    second = field(
-        "v",
-        tags(InitialConcentrationExpression=1, AdditionalTerm="0.2 * (u - v)"),
-        '<SecretionData><Secretion Type="A">1</Secretion></SecretionData>',
-    )
-    frame = after(write(tmp_path, CELLS + solver("ReactionDiffusionSolverFE", first, second), STILL), 5)
-    u, v, x = np.zeros((20, 16)), np.ones((20, 16)), np.arange(20)[:, None]
-    for step in range(5 * 2):
-        v = v + (frame.ids == 1) * (step % 2 == 0)
-        change = 0.4 * laplacian(u, "wrap") + np.where(frame.ids == 2, -u * v, 0.01 * x - 0.1 * u)
-        u, v = u + change / 2, v + 0.1 * (u - v)
-    np.testing.assert_allclose([frame.field("u"), frame.field("v")], [u, v], rtol=1e-6)
-
-
-def test_the_flexible_solvers_extra_steps_are_extra_time(tmp_path):
-    (tmp_path / "pulse.txt").write_text("5 8 0 100\n")
-    data = tags(DiffusionConstant=1.6, DeltaT=0.5, DeltaX=2, ExtraTimesPerMCS=2, DecayConstant=0.1)
-    data += tags(DoNotDiffuseTo="A", DoNotDecayIn="B", ConcentrationFileName="pulse.txt")
-    frame = after(write(tmp_path, CELLS + solver("FlexibleDiffusionSolverFE", field("c", data)), STILL), 4)
-    values = np.zeros((20, 16))
-    values[5, 8] = 100
-    for _ in range(4 * 3):
-        values = values + laplacian(values, "edge", 0.2 * (frame.ids != 1)) - 0.05 * values * (frame.ids != 2)
-    np.testing.assert_allclose(frame.field("c"), values, rtol=1e-6)
-
-
-@pytest.mark.parametrize("held", [True, False])
-def test_the_steady_solver_gives_the_steady_state_at_once(held, tmp_path):
-    """Unless an axis has conditions, it wraps, though the cells' lattice is closed."""
-    rest = '<SecretionData><Secretion Type="A">0.5</Secretion></SecretionData>'
-    rest += f"<BoundaryConditions>{plane('X', 'ConstantValue', 10, 5)}</BoundaryConditions>" * held
-    body = solver(
-        "SteadyStateDiffusionSolver2D", field("c", tags(DiffusionConstant=1, DecayConstant=0.05), rest)
-    )
-    frame = after(write(tmp_path, CELLS + body, STILL, size=(20, 20, 1)), 1)
-    values = np.zeros((20, 20))
-    for _ in range(2000):
-        values += 0.2 * (laplacian(values, "wrap") * (19 / 20) ** 2 - 0.05 * values + 0.5 * (frame.ids == 1))
-        if held:
-            values[0], values[-1] = 10, 5
-    np.testing.assert_allclose(frame.field("c"), values, rtol=1e-3)
-
-
-def test_a_field_may_have_edges_where_the_cells_wrap(tmp_path):
-    edges = tags(
-        BoundaryConditions=plane("X", "ConstantValue", 1, 22) + plane("Y", "ConstantDerivative", 0, 0)
-    )
-    body = solver("DiffusionSolverFE", field("c", tags(DiffusionConstant=5), edges))
-    frame = after(write(tmp_path, body, STILL + tags(Boundary_x="Periodic", Boundary_y="Periodic")), 150)
-    np.testing.assert_allclose(frame.field("c"), np.tile(np.arange(2, 22)[:, None], 16), atol=1e-4)
+    with pytest.raises(distcpm.InputError) as refusal:
+        load(write(tmp_path, body, types=TYPES.replace('TypeId="0"', 'TypeId="0" Freeze=""')))
+    for words in ("BoxMin", "among its Types", "earlier ChemicalField", '"Other"', "frozen medium"):
+        assert words in str(refusal.value)

@@ -28,6 +28,7 @@ class Draft:
         self.type_ids: dict[str, int] = {}  # by the model's names
         self.types: dict[str, dict[str, Any]] = {}
         self.chemicals: dict[str, dict[str, Any]] = {}
+        self.solvers: dict[str, list[str]] = {}  # each one's fields
 
     @property
     def dim(self) -> int:
@@ -46,10 +47,11 @@ class Draft:
 
     def read_types(self, plugin: Element) -> None:
         entries = plugin.all("CellType")
-        taken = {entry.get_number("TypeId") for entry in entries if entry.has("TypeId")}
+        taken = {0, *(entry.get_number("TypeId") for entry in entries if entry.has("TypeId"))}
         given_names = [entry.get("TypeName") for entry in entries]
         for entry, given in zip(entries, given_names, strict=True):
-            number = int(entry.get_number("TypeId", min(set(range(len(taken) + 1)) - taken)))
+            free = 0 if given == "Medium" else min(set(range(len(taken) + 1)) - taken)
+            number = int(entry.get_number("TypeId", free))
             taken.add(number)
             name, is_frozen = MEDIUM if number == 0 else given, entry.has("Freeze")
             while number and (built_in_type(name) or (name != given and name in given_names)):
@@ -59,10 +61,12 @@ class Draft:
             self.names[given], self.type_ids[name] = name, number
             if number:
                 self.types[name] = {"frozen": True} if is_frozen else {}
+            elif is_frozen:
+                entry.refuse("a frozen medium is not supported.")
 
     def type_named(self, element: Element, given: str) -> str:
         """The model's name for it."""
-        if given not in self.names and given:
+        if given not in self.names and given not in ("", "Medium"):  # the medium need not be declared
             element.refuse(f"there is no cell type {shown(given)}. {suggestion(given, self.names)}")
         return self.names.get(given, MEDIUM)
 

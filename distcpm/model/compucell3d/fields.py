@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from distcpm.elementary import power
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown
 from distcpm.keys.values import AXES
@@ -15,7 +16,7 @@ Edges = dict[str, float]
 
 def open_fields(draft: Draft, solver: Element) -> list[tuple[str, Element, Element]]:
     """Each field's name, element and <DiffusionData>. Its table in the draft gets its first values."""
-    solver.skip("Serialize")
+    solver.skip("Serialize", "GPUDeviceIndex")
     found = []
     for field in solver.all("DiffusionField"):
         if (data := field.first("DiffusionData")) is None:
@@ -32,6 +33,7 @@ def open_fields(draft: Draft, solver: Element) -> list[tuple[str, Element, Eleme
         elif file and file.text:
             chemical["initial_file"] = draft.file(file)
         found.append((name, field, data))
+    draft.solvers[solver.get("Type")] = [name for name, _, _ in found]
     return found
 
 
@@ -110,3 +112,9 @@ def read_secretion(draft: Draft, parent: Element | None, times: float = 1) -> di
         else:
             found["hold"].setdefault(name, entry.value())
     return {key: table for key, table in found.items() if table}
+
+
+def compound_uptake(sources: dict[str, Any], times: int) -> None:
+    """For an uptake that CompuCell3D takes in so many parts, each from what the last has left."""
+    for uptake in sources.get("uptake", {}).values() if times > 1 else ():
+        uptake["rate"] = 1 - float(power(max(1 - uptake["rate"] / times, 0), times))

@@ -54,6 +54,8 @@ def read_uniform(draft: Draft, steppable: Element) -> None:
                 region, "makes no cells, as in CompuCell3D, since BoxMax is not above BoxMin on every axis."
             )
             continue
+        if not all(0 <= first < size for first, size in zip(low, draft.size, strict=True)):
+            region.refuse("BoxMin lies outside the lattice.")
         # The last cubes may overhang the box.
         ends = [
             min(first + (count - 1) * period + grid["edge"], size)
@@ -115,6 +117,9 @@ def _grid(region: Element, types: list[str]) -> dict[str, Any]:
 
 
 def _types(draft: Draft, region: Element) -> list[str]:
+    names = [name.strip() for name in region.word("Types").split(",")]
+    if any(name == "Medium" or draft.names.get(name) == MEDIUM for name in names):
+        region.refuse("the medium among its Types is not supported.")
     return draft.listed_types(region, region.word("Types")) or _by_id(draft, region, 1)
 
 

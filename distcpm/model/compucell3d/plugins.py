@@ -109,8 +109,15 @@ def _chemotaxis(draft: Draft, plugin: Element) -> None:
         plugin.refuse(f"the Algorithm {shown(algorithm)} is not supported.")
     elif algorithm.casefold() != "merks":
         draft.data["chemotaxis_counts"] = _COUNTS[algorithm.casefold()]
+    followers: dict[str, set[str]] = {}
     for field in plugin.all("ChemicalField"):
         name, entries = field.get("Name"), field.all("ChemotaxisByType")
+        listed = {draft.type_in(entry, "Type") for entry in entries}
+        if listed & followers.get(name, set()):
+            field.refuse(f"a type follows {shown(name)} here and in an earlier ChemicalField. Keep one.")
+        elif name in followers:
+            draft.note(field, f"{shown(name)} comes twice, and counts as one field with all of the types.")
+        followers[name] = listed | followers.get(name, set())
         field.has("Source")
         if name not in draft.chemicals:
             field.refuse(

@@ -8,7 +8,7 @@ from typing import Any
 
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown
-from distcpm.model.compucell3d import initializers, plugins, solvers
+from distcpm.model.compucell3d import extra_calls, initializers, plugins, solvers
 from distcpm.model.compucell3d.draft import Draft, find_file
 from distcpm.model.compucell3d.elements import Element, read_xml
 from distcpm.model.compucell3d.potts import read_potts
@@ -28,6 +28,11 @@ _STEPPABLES: dict[str, Callable[[Draft, Element], None]] = {
     "SteadyStateDiffusionSolver": read_steady,
     "SteadyStateDiffusionSolver2D": read_steady,
 }
+_PLUGINS: list[tuple[tuple[str, ...], Callable[[Draft, Element], None]]] = [
+    *plugins.READERS,
+    (("PDESolverCaller",), extra_calls.read_solver_caller),
+    (("Secretion",), extra_calls.read_secretion_plugin),
+]
 _ONLY_WRITE = ("PIFDumper", "BoxWatcher", "FoamDataOutput", "CleaverMeshDumper", "CGALMeshDumper")
 _LARGEST_SCRIPT = 2**22
 _ORDER_OF_TABLES = ("lattice", "potts", "types", "contact", "links", "cells", "chemicals")
@@ -90,7 +95,7 @@ def _read_model(draft: Draft, root: Element) -> None:
     read_potts(draft, potts)
     for name, steppable in _by_name(draft, root.all("Steppable"), "Type").items():
         _read_steppable(draft, name, steppable)
-    for names, read in [*plugins.READERS, (("Secretion",), solvers.read_secretion_plugin)]:
+    for names, read in _PLUGINS:
         for name in filter(named.__contains__, names):
             read(draft, named.pop(name))
     for name, plugin in named.items():

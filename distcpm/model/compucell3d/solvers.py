@@ -1,6 +1,7 @@
 """The explicit diffusion and reaction solvers, as chemicals with an `euler` table."""
 
 import math
+import re
 from typing import Any
 
 from distcpm.keys.problems import shown
@@ -12,32 +13,60 @@ from distcpm.model.compucell3d.muparser import words_of
 
 _MOST_PER_STEP = {2: 0.23, 3: 0.14}  # of a diffusivity
 _TIME_TAGS = ("DeltaT", "DeltaX", "ExtraTimesPerMCS")
+_TOLERANCES = (
+    *("MaxLinearIterations", "LinearSolverTolerance", "StopIfLinearSolverHasNotConverged"),
+    *("MaxNewtonIterations", "NewtonFTolerance", "NewtonSTPTolerance", "StopNewtonIfToleranceGrows"),
+)
 ByType = dict[str, float]
 
 
 def read_self_scaling(draft: Draft, solver: Element) -> None:
     """DiffusionSolverFE and ReactionDiffusionSolverFE, which choose their own number of steps."""
     reacts, opened = solver.get("Type").startswith("Reaction"), fields.open_fields(draft, solver)
-    draft.skip_inert(solver, "DeltaT", "ExtraTimesPerMCS", "AutoscaleDiffusion")
-    spacing = solver.number("DeltaX", 1) if reacts else 1
+    is_implicit = solver.get("Type").endswith("_Implicit")
+    draft.skip_inert(solver, "ExtraTimesPerMCS", "AutoscaleDiffusion")
+    draft.skip_inert(solver, *["DeltaT"] * (not is_implicit), *["DeltaX"] * (not reacts))
+    solver.skip(*_TOLERANCES * is_implicit)
+    time, spacing = (
+        solver.number("DeltaT", 1) if is_implicit else 1,
+        solver.number("DeltaX", 1) if reacts else 1,
+    )
+    if min(time, spacing) <= 0:
+        solver.refuse("DeltaT and DeltaX must be above 0.")
+        time = spacing = 1
+    scales = (time / (spacing * spacing), time) if is_implicit else (1, 1)
     for name, field, data in opened:
         draft.skip_inert(
             data, *_TIME_TAGS, "DoNotDiffuseTo", "DoNotDecayIn", *["AdditionalTerm"] * (not reacts)
         )
         diffusivities, decays = (
-            dict.fromkeys([MEDIUM, *draft.types], usual)
-            | {draft.type_in(entry, "CellType"): entry.value() for entry in reversed(data.all(tag))}
-            for usual, tag in zip(
-                fields.constants(data), ("DiffusionCoefficient", "DecayCoefficient"), strict=True
+            dict.fromkeys([MEDIUM, *draft.types], scale * usual)
+            | {draft.type_in(entry, "CellType"): scale * entry.value() for entry in reversed(data.all(tag))}
+            for usual, scale, tag in zip(
+                fields.constants(data), scales, ("DiffusionCoefficient", "DecayCoefficient"), strict=True
             )
         )
         _write(draft, name, field, diffusivities, decays, _steps_for(draft, diffusivities, decays), reacts)
         _write_edges(draft, name, field.first("BoundaryConditions"), spacing)
         if reacts and (term := data.first("AdditionalTerm")) and term.text:
+            if is_implicit:
+                term.text = _from_c(term.text, time)
             _write_reaction(draft, name, term, [name for name, _, _ in opened])
+        if reacts and not is_implicit and (start := data.first("InitialConcentrationExpression")):
+            draft.note(
+                start, "is used here, though some versions of this solver pass over it and start at 0."
+            )
     schemes = [draft.chemicals[name]["euler"] for name, _, _ in opened]
     for scheme in schemes if reacts else ():
         scheme["steps"] = max(each["steps"] for each in schemes)
+        if not is_implicit:  # it secretes once for each step, but before the first
+            fields.compound_uptake(scheme, scheme["steps"])
+
+
+def _from_c(text: str, time: float) -> str:
+    """The implicit solver's terms are compiled as C, and act for DeltaT in each MCS."""
+    text = re.sub(r"\blog\b", "ln", re.sub(r"^return\b", "", text).rstrip("; \t\n"))
+    return text if time == 1 else f"{time} * ({text})"
 
 
 def read_flexible(draft: Draft, solver: Element) -> None:
@@ -64,24 +93,6 @@ def read_flexible(draft: Draft, solver: Element) -> None:
             draft.note(field, f"{shown(name)} takes {steps} shorter steps per MCS here, to stay stable.")
         _write(draft, name, field, diffusivities, decays, steps, True)
         _write_edges(draft, name, None if is_alternating else field.first("BoundaryConditions"), spacing)
-
-
-def read_secretion_plugin(draft: Draft, plugin: Element) -> None:
-    plugin.skip("DisablePixelTracker", "DisableBoundaryPixelTracker")
-    for field in plugin.all("Field"):
-        name = field.get("Name")
-        added = fields.read_secretion(draft, field, 1 + field.get_number("ExtraTimesPerMC", 0))
-        scheme = draft.chemicals.get(name, {}).get("euler")
-        if scheme is None:
-            field.refuse(f"no explicit solver has the field {shown(name)}.")
-        elif any(scheme.get(key, {}).keys() & table.keys() for key, table in added.items()):
-            field.refuse(
-                f"a type secretes {shown(name)} both here and in its solver. Add the two up in one place."
-            )
-        else:
-            scheme |= {key: scheme.get(key, {}) | table for key, table in added.items()} | {
-                "secretes": "first"
-            }
 
 
 def _steps_for(draft: Draft, diffusivities: ByType, decays: ByType) -> int:

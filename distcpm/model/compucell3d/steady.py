@@ -26,6 +26,8 @@ def read_steady(draft: Draft, solver: Element) -> None:
             decay * time,
         )
         periodic, values, slopes = fields.read_edges(draft, field.first("BoundaryConditions"))
+        for managed in field.skip("ManageSecretionInPython"):
+            draft.note(managed, f"a script was to set the sources of {shown(name)}, and is left out.")
         rates, takes_up = _read_sources(draft, field.first("SecretionData"), name)
         if diffusivity <= 0 or not (decay or values or takes_up):
             field.refuse(
