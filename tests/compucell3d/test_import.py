@@ -85,13 +85,16 @@ def test_scripts_are_named_and_never_run_and_paths_may_come_from_windows(tmp_pat
     )
     (tmp_path / "Simulation/start.piff").write_text("1 wall 2 3 0 0 9 14\n")
     (tmp_path / "Simulation/steps.py").write_text(
-        f"open({str(tmp_path / 'ran')!r}, 'w')\nclass Mitosis:\n    pass\n"
+        f"open({str(tmp_path / 'ran')!r}, 'w')\nclass Mitosis(MitosisSteppableBase):\n    pass\n"
     )
     (tmp_path / "p.cc3d").write_text(
         f"<Simulation>{tags(XMLScript='Simulation/model.xml', Resource='Simulation/steps.py')}</Simulation>"
     )
     with pytest.warns(distcpm.ModelWarning, match=r"steps.py \(Mitosis\).*compucell3d.md"):
         model = distcpm.load_model(tmp_path / "p.cc3d")
+    (tmp_path / "Simulation/plot.py").write_text("class Figure:\n    pass\n")
+    with pytest.warns(distcpm.ModelWarning, match=r"left out: steps.py \(Mitosis\)\."):
+        distcpm.load_model(path)
     assert not (tmp_path / "ran").exists()
     assert model == load(path) == load(tmp_path)
     frame = start(model).frame()

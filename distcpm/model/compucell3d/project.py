@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,7 @@ def read_project(path: Path) -> Project:
         root = read_xml(_xml_of(path, root), faults)
     else:
         folders.append(folders[0].resolve().parent)
+        scripts = _scripts_beside(path)
     if root.tag != "CompuCell3D":
         raise InputError(f"{path}: is not a CompuCell3D model, since it starts with <{root.tag}>.")
     draft = Draft(folders)
@@ -80,6 +82,16 @@ def _xml_of(path: Path, project: Element) -> Path:
     if found := find_file([path.absolute().parent], names[0]):
         return found
     raise InputError(f"{path}: names the file {shown(names[0])}, which is not there. Copy the whole project.")
+
+
+def _scripts_beside(xml: Path) -> list[str]:
+    """Only the .cc3d file names a project's scripts, and a user may give its XML alone."""
+    found = []
+    for file in sorted(xml.parent.glob("*.py")):
+        with suppress(InputError):
+            if re.search(r"^class\s+\w+\(.*Steppable", read_text(file, _LARGEST_SCRIPT), re.MULTILINE):
+                found.append(file.name)
+    return found
 
 
 def _read_model(draft: Draft, root: Element) -> None:
