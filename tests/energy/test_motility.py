@@ -59,25 +59,26 @@ def test_each_term_is_its_definition(dim, periodic, counts, seed):
     assert by_hand.links
 
 
-def test_activity_counts_where_it_has_spread():
+@pytest.mark.parametrize("dim", [2, 3])
+def test_activity_counts_where_it_has_spread(dim):
     """The geometric mean is 0 until a whole patch is new, which random copies seldom bring about."""
-    model = motile(
-        [16, 17], [True, True], cells=[{"shape": "box", "type": "a", "min": [1, 0], "max": [5, 4]}]
-    )
+    cell = {"shape": "box", "type": "a", "min": [1, 0, 0][:dim], "max": [5, 4, 3][:dim]}
+    model = motile([16, 17, 14][:dim], [True] * dim, cells=[cell])
     model["potts"] |= {"attempts_per_site": 0}
     by_hand, seen = ByHand(simulate(model)), []
     for x in (0, 15, 14, 13):
-        for y in range(4):
-            expected = by_hand.changes((x, y), ((x + 1) % 16, y))["act"][0]
-            seen.append(by_hand.simulation.energy_change((x, y), ((x + 1) % 16, y))["act"])
+        for across in np.ndindex(*cell["max"][1:]):
+            copy = (x, *across), ((x + 1) % 16, *across)
+            expected = by_hand.changes(*copy)["act"][0]
+            seen.append(by_hand.simulation.energy_change(*copy)["act"])
             assert seen[-1] == pytest.approx(expected)
-            by_hand.copy((x, y), ((x + 1) % 16, y))
+            by_hand.copy(*copy)
         by_hand.advance()
     assert min(seen) < -20
-    assert by_hand.simulation.energy_change((13, 1), (12, 1))["act"] == pytest.approx(
-        by_hand.changes((13, 1), (12, 1))["act"][0]
-    )
-    assert by_hand.changes((13, 1), (12, 1))["act"][0] > 20
+    retraction = (13, 1, 1)[:dim], (12, 1, 1)[:dim]
+    expected = by_hand.changes(*retraction)["act"][0]
+    assert by_hand.simulation.energy_change(*retraction)["act"] == pytest.approx(expected)
+    assert expected > 20
 
 
 @pytest.mark.parametrize("shape", [[40, 20], [24, 16, 14]])
