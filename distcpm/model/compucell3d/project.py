@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown
-from distcpm.model.compucell3d import initializers, plugins, solvers
+from distcpm.model.compucell3d import extra_calls, initializers, plugins, solvers
 from distcpm.model.compucell3d.draft import Draft, find_file
 from distcpm.model.compucell3d.elements import Element, read_xml
 from distcpm.model.compucell3d.potts import read_potts
@@ -28,6 +29,11 @@ _STEPPABLES: dict[str, Callable[[Draft, Element], None]] = {
     "SteadyStateDiffusionSolver": read_steady,
     "SteadyStateDiffusionSolver2D": read_steady,
 }
+_PLUGINS: list[tuple[tuple[str, ...], Callable[[Draft, Element], None]]] = [
+    *plugins.READERS,
+    (("PDESolverCaller",), extra_calls.read_solver_caller),
+    (("Secretion",), extra_calls.read_secretion_plugin),
+]
 _ONLY_WRITE = ("PIFDumper", "BoxWatcher", "FoamDataOutput", "CleaverMeshDumper", "CGALMeshDumper")
 _LARGEST_SCRIPT = 2**22
 _ORDER_OF_TABLES = ("lattice", "potts", "types", "contact", "links", "cells", "chemicals")
@@ -50,6 +56,7 @@ def read_project(path: Path) -> Project:
         root = read_xml(_xml_of(path, root), faults)
     else:
         folders.append(folders[0].resolve().parent)
+        scripts = _scripts_beside(path)
     if root.tag != "CompuCell3D":
         raise InputError(f"{path}: is not a CompuCell3D model, since it starts with <{root.tag}>.")
     draft = Draft(folders)
@@ -77,6 +84,16 @@ def _xml_of(path: Path, project: Element) -> Path:
     raise InputError(f"{path}: names the file {shown(names[0])}, which is not there. Copy the whole project.")
 
 
+def _scripts_beside(xml: Path) -> list[str]:
+    """Only the .cc3d file names a project's scripts, and a user may give its XML alone."""
+    found = []
+    for file in sorted(xml.parent.glob("*.py")):
+        with suppress(InputError):
+            if re.search(r"^class\s+\w+\(.*Steppable", read_text(file, _LARGEST_SCRIPT), re.MULTILINE):
+                found.append(file.name)
+    return found
+
+
 def _read_model(draft: Draft, root: Element) -> None:
     for attribute in ("version", "Version", "Revision"):
         root.has(attribute)
@@ -90,7 +107,7 @@ def _read_model(draft: Draft, root: Element) -> None:
     read_potts(draft, potts)
     for name, steppable in _by_name(draft, root.all("Steppable"), "Type").items():
         _read_steppable(draft, name, steppable)
-    for names, read in [*plugins.READERS, (("Secretion",), solvers.read_secretion_plugin)]:
+    for names, read in _PLUGINS:
         for name in filter(named.__contains__, names):
             read(draft, named.pop(name))
     for name, plugin in named.items():
