@@ -113,14 +113,15 @@ def _on_gaps(model: Model, fluid: Fluid, flow: Forecast) -> Iterator[str]:
         )
     coarsest = max(particle_width(model) * bool(model.particles), fluid.grid_spacing or 0)
     if flow.gap < (narrowest := _FEWEST_ACROSS * coarsest):
-        key = (
-            "fluid.particle_volume"
+        key, widths = (
+            ("fluid.particle_volume", "particle widths")
             if model.particles and coarsest == particle_width(model)
-            else "fluid.grid_spacing"
+            else ("fluid.grid_spacing", "grid spacings")
         )
         yield (
             f"The flow passes a gap of about {flow.gap:.0f} sites near {list(flow.gap_at)}. In one under "
-            f"{narrowest:.0f} sites its speed may be off by over 5%. Lower {key}, or widen the gap."
+            f"{_FEWEST_ACROSS} {widths}, here {narrowest:.3g} sites, its speed may be off by over 5%. "
+            f"Lower {key}, or widen the gap."
         )
 
 

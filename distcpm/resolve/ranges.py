@@ -9,7 +9,7 @@ from distcpm.resolve.bonds import on_bonds
 from distcpm.resolve.sizes import on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
-FASTEST, ADVISED_SPEED = 0.135, 0.1  # sites per MCS
+FASTEST, ADVISED_SPEED = 0.13, 0.1  # sites per MCS
 OR_STEADY = 'If the flow need not carry cells, fluid.method = "steady" allows any speed.'
 
 
@@ -41,7 +41,7 @@ def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
     fastest = max((float(np.linalg.norm(velocity)) for velocity in sliding), default=0.0)
     if fastest > FASTEST and model.particles:
         yield (
-            f"A wall or edge slides at {fastest:.3g} sites per MCS, faster than particles can follow. "
+            f"A wall or edge slides at {fastest:.3g} sites per MCS, and particles follow up to {FASTEST}. "
             f"Lower its velocity to {ADVISED_SPEED} or less. {OR_STEADY}"
         )
     if model.temperature == 0 and model.particles and (fastest or any(fluid.force)):

@@ -67,6 +67,8 @@ def test_the_forecast_matches_poiseuille(model, force, peak):
     ("model", "fluid", "complaint"),
     [
         (TUBE, {"force": [1, 0, 0]}, "Lower fluid.force to 0.25"),
+        (TUBE, {"force": [0.33, 0, 0]}, "Above 0.13 particles lag"),
+        (NECK, {"force": [0.02, 0], "particle_volume": 25}, "under 2.5 particle widths, here 12.5 sites"),
         (NECK, {"force": [0.02, 0], "particle_volume": 16}, "gap of about 9 sites near [6"),
         (NO_WAY, {"force": [0.1, 0], "particle_volume": 16}, "no path"),
         (MEMBRANE, {"force": [0.1, 0, 0]}, "no path"),
