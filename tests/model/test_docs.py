@@ -50,12 +50,18 @@ def default_of(field):
     return f"{field.default:g}" if isinstance(field.default, int | float) else ""
 
 
+def row_of(key, field):
+    """A default that is not a value ends the key's description, and moves from there to its column."""
+    meaning, _, worded = field.description.partition(" Default: ")
+    return f"| `{key}` | {worded.removesuffix('.') or default_of(field)} | {meaning} |"
+
+
 def rows_of(heading):
     shared = {"shape"} if heading == "Shapes" else {"shape", *Shape.model_fields}
     shared |= {*ImageFile.model_fields, *SplitKeys.model_fields} - {"file"}  # they have a page of their own
     return list(
         dict.fromkeys(
-            f"| `{key}` | {default_of(field)} | {field.description} |"
+            row_of(key, field)
             for table in SECTIONS[heading]
             for key, field in table.model_fields.items()
             if key not in shared or table is Lattice

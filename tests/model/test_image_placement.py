@@ -16,7 +16,7 @@ from distcpm.model.geometry.image_sizes import size_from_images
 from distcpm.model.schema.image_keys import ImageFile, SplitKeys
 from distcpm.output.inputs import restore_model, store_model
 from tests.model.helpers import layout_of, painted, painted_plane_by_plane, refusal, tables
-from tests.model.test_docs import default_of
+from tests.model.test_docs import row_of
 
 ROOT = Path(__file__).resolve().parents[2]
 REAL = ROOT.parent / "shared" / "images"
@@ -186,5 +186,5 @@ def test_the_manual_lists_the_keys_of_the_schema():
     text = (ROOT / "docs" / "images.md").read_text(encoding="utf-8")
     table = text.partition("| Key | Default | Meaning |\n")[2].partition("\n\n")[0]
     fields = ImageFile.model_fields | SplitKeys.model_fields
-    rows = [f"| `{key}` | {default_of(field)} | {field.description} |" for key, field in fields.items()]
+    rows = [row_of(key, field) for key, field in fields.items()]
     assert table.splitlines()[1:] == rows
