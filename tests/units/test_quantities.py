@@ -79,10 +79,16 @@ def test_a_quantity_becomes_a_lattice_number(key, text, expected):
 
 
 @pytest.mark.parametrize(
-    "unit", ["um^2/s", "µm²/s", "μm**2 / s", "µm²·s⁻¹", "um2 s-1", "um^2 s^-1", "micron^2 per second"]
+    "unit",
+    ["um^2/s", "µm²/s", "μm**2 / s", "µm²·s⁻¹", "um2 s-1", "um^2 s^-1", "micron^2 per second", "um2.s-1"],
 )
 def test_spellings(unit):
     assert load({"chemicals.c.diffusivity": f"100 {unit}"}).chemicals["c"].diffusivity == 0.25
+
+
+@pytest.mark.parametrize("text", ["2×10⁻⁶ cm²/s", "2 x 10^-6 cm2/s", "0.2 × 10³ µm²/s"])
+def test_a_power_of_ten_as_a_paper_prints_it(text):
+    assert load({"chemicals.c.diffusivity": text}).chemicals["c"].diffusivity == 0.5
 
 
 def test_settings_and_pint_quantities():

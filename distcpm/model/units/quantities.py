@@ -16,6 +16,8 @@ _SHAPE = re.compile(
 )
 # Names, each with at most a one-digit power. pint would also work out 9^9^9, and skip stray signs.
 _UNIT = re.compile(r"(?:1(?=\s*/))?(?:(?>[^\W\d]+(?:2O)?|%)\)?(?:\^(?:-?[0-9]|\(-?[0-9]\)))?|[ */()])++")
+# A power of ten as a paper prints it. Without a caret or raised digits, "10-6" could be anything.
+_TIMES_TEN = re.compile(r"(?<=[0-9]) ?[×x*·] ?10(?:\^([+-]?[0-9]++)|(⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]++))")
 _PLAIN = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\N{MINUS SIGN}·⋅μ", "0123456789--**µ")
 
 
@@ -26,7 +28,8 @@ class Quantity(NamedTuple):
 
 def split(text: str) -> tuple[float, str] | None:
     """The number and the unit, if the text looks like a quantity. Needs no pint."""
-    found = _SHAPE.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+    text = text.replace("\N{MINUS SIGN}", "-")
+    found = _SHAPE.fullmatch(_TIMES_TEN.sub(lambda ten: "e" + (ten[1] or ten[2].translate(_PLAIN)), text, 1))
     return (float(found["number"]), found["unit"].strip()) if found else None
 
 
@@ -50,6 +53,7 @@ def _read_unit(written: str) -> Quantity:
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", r"^\g<0>", " ".join(written.split())).translate(_PLAIN)
     text = re.sub(r" ?(\*\*|\^) ?", "^", text)
     text = re.sub(r"(?<=[^\W\d])-?[1-9](?!\w)", r"^\g<0>", text)  # um2 s-1, as pasted from a PDF
+    text = re.sub(r"(?<=\w)\.(?=[^\W\d])", "*", text)  # mPa.s
     text = re.sub(r"^/", "1/", re.sub(r"\bper ", "/", text))
     unknown = ValueError(f'{shown(written)} is not a known unit. Write it as in "100 um^2/s" or "0.5 / h".')
     if len(text) > _LONGEST_UNIT or not _UNIT.fullmatch(text):
