@@ -150,3 +150,14 @@ def test_a_missing_depth_is_warned_of(tmp_path):
     tifffile.imwrite(file := tmp_path / "a.ome.tif", MOVIE[0, :, 0], metadata=metadata)
     assert "no voxel size along z" in warned(file, (24, 20, 10), scale=2)
     assert "no voxel size along z" in warned(file, (12, 10, 5))
+
+
+def test_labels_that_were_compressed_with_loss_get_a_warning(tmp_path):
+    tifffile.imwrite(file := str(tmp_path / "mask.tif"), ROWS, compression="jpeg")
+    assert "compressed as JPEG" in warned(file, (12, 10), labels=None)
+    assert warned(file, (12, 10), labels=None, threshold=100) == ""
+
+
+def test_a_lattice_named_after_another_kind_of_image_says_which_kinds_are_read(tmp_path):
+    PIL.Image.fromarray(ROWS).save(file := str(tmp_path / "photo.jpg"))
+    assert "an image must end in .tif" in refusal({"lattice": {"shape": file}})

@@ -32,7 +32,7 @@ def size_from_images(tables: dict[str, Any], folder: Path, site_um: float | None
     """
     lattice = tables.get("lattice")
     shape: Any = lattice.get("shape") if isinstance(lattice, dict) else None
-    if isinstance(shape, dict) or is_image(shape):
+    if isinstance(shape, dict) or (isinstance(shape, str) and Path(shape).suffix[1:2].isalpha()):
         tables["lattice"]["shape"] = shape = _shape_of(shape, _images(tables), folder, site_um)
     if not site_um:
         return

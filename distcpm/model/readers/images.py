@@ -80,7 +80,12 @@ def _open_version(
                     f"{'every' if pixels.values[0] else 'no'} pixel passes its threshold. Check `threshold` "
                     "against the image's values."
                 )
-        elif stack.dtype.kind == "f" and whole:
+        elif stack.is_lossy and whole:
+            warnings.append(
+                "is compressed as JPEG, which may have blurred its labels into others. Save it with LZW or "
+                "no compression, or give a `threshold`."
+            )
+        if keys.threshold is None and stack.dtype.kind == "f" and whole:
             values = pixels.values
             if len(odd := values[~np.isfinite(values) | (values != np.floor(values))]):
                 raise InputError(

@@ -33,6 +33,7 @@ class Stack:
     voxel: Voxel = field(default_factory=Voxel)
     has_alpha: bool = False
     doubt: str = ""  # why `axes` may be wrong
+    is_lossy: bool = False
 
     def parts(self, index: Index) -> Iterator[np.ndarray]:
         """The chosen pixels in the stored order, a few planes at a time."""
@@ -149,4 +150,5 @@ def _tiff(path: Path, tiff: Any) -> Stack:
         first.extrasamples[-1] != tifffile.EXTRASAMPLE.UNSPECIFIED
         or first.photometric == tifffile.PHOTOMETRIC.RGB
     )
-    return Stack(path, shape, axes, series.dtype, array, pages, voxel_of(tiff), has_alpha, doubt)
+    is_lossy = "JPEG" in getattr(first.compression, "name", "")
+    return Stack(path, shape, axes, series.dtype, array, pages, voxel_of(tiff), has_alpha, doubt, is_lossy)
