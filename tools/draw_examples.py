@@ -23,7 +23,7 @@ PICTURES = {
         (7.5, 7.2),
         [(plots.plot_concentration, 0), (plots.plot_concentration, 1), (plots.plot_flow, 1)],
     ),
-    "cell_sorting": ((1, 3), (10, 4), [(plots.plot_cells, part) for part in (0, 0.03, 1)]),
+    "cell_sorting": ((1, 3), (10, 4), [(plots.plot_cells, part) for part in (0, 0.02, 1)]),
     "plume": ((2, 1), (8, 5), [(plots.plot_concentration, 1), (plots.plot_flow, 1)]),
     "chase": ((3, 1), (7, 8.5), [(plots.plot_concentration, part) for part in (0.2, 0.6, 1)]),
     "spheroid": ((1, 3), (11, 3.4), [(plots.plot_concentration, part) for part in (0.3, 0.7, 1)]),
