@@ -78,9 +78,7 @@ class LinkKeeper:
     def show(self, to_a_sweep: bool) -> None:
         """List the links by slot, for the energy term."""
         domain = self._domain
-        self._break(
-            self._gather(self.links["ends"])
-        )  # a script may have removed cells, or changed their type
+        self._break(self._gather(self.links["ends"]))  # finds the longest, which a checkpoint lacks
         reach = self._widen_spans() if to_a_sweep else 0
         ends, (places, held) = (
             np.zeros(self.links["ends"].size, np.int64),

@@ -83,6 +83,7 @@ def set_cells(
     for number, found in own.items():
         table["variables"][slots, number] = found
     share_rows(domain, slots)
+    stepper.update_links()
     if stepper.solved and before is not None:
         stepper.solved.notice_changes(domain.world.max((table["own_force"][slots] != before).any())[0] > 0)
 
@@ -113,11 +114,13 @@ def divide(stepper: Stepper, ids: Any, axis: Any, local: bool) -> np.ndarray:
     daughters = stepper.end_and_change(
         [dividing(domain, chosen.slots, axes[0] if axes else None, stepper.seed, stepper.step)]
     )
+    stepper.update_links()
     return daughters.reshape(-1, 2)[np.searchsorted(parents, np.atleast_1d(ids))]
 
 
 def remove(stepper: Stepper, ids: Any, local: bool) -> None:
     stepper.end_and_change([Ending(select(stepper.domain, ids, local).slots, Fate.DIES)])
+    stepper.update_links()
 
 
 def add_cells(stepper: Stepper, entries: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> np.ndarray:
@@ -140,6 +143,7 @@ def add_cells(stepper: Stepper, entries: Mapping[str, Any] | Sequence[Mapping[st
         stepper.rulebook.begin_variables(stepper.step)
     if stepper.solved:
         stepper.solved.notice_changes()
+    stepper.update_links()
     return new_ids
 
 
@@ -154,8 +158,6 @@ def contacts(domain: Domain, local: bool) -> dict[str, np.ndarray]:
 
 
 def links(stepper: Stepper) -> dict[str, np.ndarray]:
-    if stepper.links:
-        stepper.links.update()  # a script may have removed an end
     ends = stepper.links.links["ends"].copy() if stepper.links else np.zeros((0, 2), np.int64)
     return {"first": ends[:, 0], "second": ends[:, 1]}
 

@@ -113,9 +113,13 @@ class Stepper:
         self._seams.check(self.step)
         if endings or self.rulebook:
             self.end_and_change(endings)
+        self.update_links()
+        domain.energy.after_step(domain.bodies.table)
+
+    def update_links(self) -> None:
+        """Also after a script has removed cells, or changed their type. Collective."""
         if self.links:
             self.links.update()
-        domain.energy.after_step(domain.bodies.table)
 
     def inform_terms(self, for_a_sweep: bool) -> None:
         """Show the energy terms what they read beyond the lattice and the bodies. Collective."""

@@ -243,3 +243,12 @@ def test_a_heading_turns_towards_the_path():
 def test_mistakes_are_named(change, complaint):
     with pytest.raises(distcpm.InputError, match=complaint):
         distcpm.load_model(motile([30, 30], True), change)
+
+
+def test_a_scripts_edits_show_in_the_counts_of_links_at_once():
+    simulation = simulate(motile([40, 20], True), 10)
+    for edit in (simulation.remove, simulation.divide, lambda cell: simulation.set_cells(cell, type="c")):
+        before = simulation.cells()
+        edit(before["id"][before["links"].argmax()])
+        after = simulation.cells()["links"].sum()
+        assert after == before["links"].sum() - 2 * before["links"].max() < before["links"].sum()

@@ -12,7 +12,7 @@ from benchmarks import workloads
 from benchmarks.peer import glazier_nanoseconds
 from benchmarks.probe import measure
 from benchmarks.projection import Costs, project
-from benchmarks.turns import rank_times, times_per_site
+from benchmarks.turns import rank_times, thread_times, times_per_site
 from distcpm.chemistry.transport import LONGEST_SUBSTEP
 
 
@@ -39,6 +39,55 @@ def speed() -> None:
             f"{name}: {time:.1f} ns per site ({parts}); {last['accepted']:.1%} accepted; "
             f"glazier's {against} {statistics.mean(theirs):.0f} ns; ratio {sum(theirs) / sum(ours):.1f}; "
             f"by turn {np.divide(theirs, ours).round(1)}"
+        )
+
+
+def sorting() -> None:
+    """Cell sorting in 2D beside glazier, in three turns each."""
+    for side in (50, 100, 300, 1000):
+        model, steps = workloads.sorting(side), 20_000_000 // side**2
+        theirs, ours = np.transpose(
+            [
+                (
+                    glazier_nanoseconds(model, steps // 4, steps),
+                    measure(model, steps // 4, steps)["nanoseconds"],
+                )
+                for _ in range(3)
+            ]
+        )
+        print(
+            f"{side}²: {ours.mean():.0f} ns per site; glazier {theirs.mean():.0f} ns; "
+            f"ratio {theirs.mean() / ours.mean():.1f}; by turn {(theirs / ours).round(1)}"
+        )
+
+
+def births() -> None:
+    """An MCS in which one cell in 500 dies, or divides, against one in which none does."""
+    for side, turns in ((96, 30), (192, 10)):
+        rates = ({}, {"death_rate": 0.002}, {"division_rate": 0.002})
+        plain, *others = times_per_site([(workloads.turnover(side, **each), 1) for each in rates], turns)
+        print(f"{side}³: {plain:.0f} ns per site; deaths, divisions: {(others / plain).round(2)} times that")
+
+
+@cache
+def _thread_times() -> dict[str, np.ndarray]:
+    return thread_times(workloads.flow(128), 30)
+
+
+def threads() -> None:
+    """Two threads against one, and the part of one thread's MCS that is not shared out."""
+    others = {
+        "flow with cells": workloads.flow_with_cells(128),
+        "foam": workloads.foam(),
+        "sorting, 1000²": workloads.sorting(1000),
+        "implicit chemical in tissue": workloads.consuming_tissue(128, 1e5),
+    }
+    for name in ("flow", *others):
+        times = thread_times(others[name], 11) if name in others else _thread_times()
+        one, two, serial = (times[key].mean() for key in ("one", "two", "serial"))
+        print(
+            f"{name}: {one * 1e3:.0f} and {two * 1e3:.0f} ms; speed-up {one / two:.2f}, by the "
+            f"median {np.median(times['one']) / np.median(times['two']):.2f}; serial {serial / one:.1%}"
         )
 
 
@@ -126,27 +175,38 @@ def start() -> None:
     median = statistics.median(warm)
     print(f"100³ flow: warm start {median:.1f} s ({min(warm):.1f} to {max(warm):.1f})")
     print(f"compilation {cold - median:.1f} s")
+    found = measure(workloads.flow(200, equilibration_steps=None), 0, 8)
+    print(f"200³ flow: set-up takes {found['set_up']:.1f} s, or {found['set_up'] / found['seconds']:.1f} MCS")
 
 
 def traffic() -> None:
-    """Messages and bytes per rank and MCS at a fixed slab size, and a projection to 1000³."""
-    for count in (2, 4, 8, 16):
-        model = workloads.flow(48 * count, 48) | {"potts": {"max_ranks": count}}
-        found = measure(model, 0, 10, count)
-        print(
-            f"{count} ranks of 48³: {found['messages']:.0f} messages, {found['bytes'] / 1e3:.0f} kB, "
-            f"{found['reductions']:.1f} reductions"
-        )
+    """What the busiest rank sends in an MCS, at a fixed slab size."""
+    for name, workload in workloads.TRAFFIC.items():
+        for count in (2, 4, 16):
+            found = measure(workload(48 * count) | {"potts": {"max_ranks": count}}, 0, 10, count)
+            print(
+                f"{name}, {count} ranks of 48³: {found['messages']:.0f} messages, "
+                f"{found['bytes'] / 1e3:.0f} kB, {found['reductions']:.1f} reductions",
+                flush=True,
+            )
+
+
+def projection() -> None:
+    """What the flow at 1000³ would cost on a cluster."""
     # Both cores are busy in both, as a node's would be.
     whole, half = (_rank_times()[key].mean() for key in ("side_by_side", "shared"))
-    costs = Costs(whole / 128**3, (half - whole / 2) / measure(workloads.flow(128), 0, 10, 2)["bytes"])
-    print(f"Projection for 1000³, from {costs.per_site * 1e9:.0f} ns per site", end=" ")
-    print(f"and {costs.per_byte * 1e9:.0f} ns per byte sent:")
-    for count in (16, 32, 64, 128, 256):
-        messages, sent, seconds, efficiency = project(count, costs)
+    per_byte = (half - whole / 2) / measure(workloads.flow(128), 0, 10, 2)["bytes"]
+    costs = Costs(whole / 128**3, per_byte, _thread_times()["serial"].mean() / _thread_times()["one"].mean())
+    print(
+        f"From {costs.per_site * 1e9:.0f} ns per site, {costs.per_byte * 1e9:.0f} ns per byte sent, "
+        f"and a serial share of {costs.serial:.1%}:"
+    )
+    for ranks, threads in ((16, 1), (32, 2), (32, 4), (32, 8), (32, 32), (32, 128)):
+        found = project(ranks, threads, costs)
         print(
-            f"{count} ranks: {messages:.0f} messages, {sent / 1e6:.0f} MB, {seconds:.2f} s per MCS, "
-            f"efficiency {efficiency:.0%}"
+            f"{ranks * threads} cores, as {ranks} x {threads}: {found.pieces} pieces at once, "
+            f"{found.messages:.0f} messages, {found.sent / 1e6:.0f} MB, {found.seconds:.2f} s per MCS, "
+            f"efficiency {found.efficiency:.0%}"
         )
 
 
@@ -178,7 +238,23 @@ def large() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (speed, solver, openings, chemistry, rules, ranks, size, start, traffic, drift, large)
+    for part in (
+        speed,
+        sorting,
+        births,
+        solver,
+        openings,
+        chemistry,
+        rules,
+        threads,
+        ranks,
+        size,
+        start,
+        traffic,
+        projection,
+        drift,
+        large,
+    )
 }
 parser = argparse.ArgumentParser(
     prog="tools/bench",

@@ -19,7 +19,7 @@ def measure(
     model: Model, settle: int, steps: int, ranks: int = 1, write: bool = False, **environment: str
 ) -> dict[str, Any]:
     request = {"model": model, "settle": settle, "steps": steps, "write": write, "launched": time.time()}
-    return launch(__name__, request, ranks, **environment)
+    return launch(__name__, request, ranks, **{"DISTCPM_THREADS": "1"} | environment)
 
 
 def _memory(entry: str) -> int:
@@ -73,7 +73,9 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
         launched = time.time()
     interpreter = _memory("VmRSS")
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's own record of its peak
+    started = time.perf_counter()
     simulation = distcpm.Simulation(model)
+    set_up = time.perf_counter() - started
     simulation.advance()
     start_up = time.time() - launched
     simulation.advance(settle)
@@ -94,6 +96,7 @@ def _run(model: Model, settle: int, steps: int, write: bool, launched: float) ->
     result = {
         "writing": time.perf_counter() - started,
         "start_up": start_up,
+        "set_up": set_up,
         "seconds": statistics.mean(times),
         "nanoseconds": statistics.mean(times) / sites * 1e9,
         "shares": {part: spent / sum(times) for part, spent in parts.items()},

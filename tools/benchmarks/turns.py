@@ -22,8 +22,13 @@ def rank_times(turns: int) -> dict[str, np.ndarray]:
     return {name: np.array(times) for name, times in launch(__name__, ["ranks", turns], 2).items()}
 
 
+def thread_times(model: workloads.Model, turns: int) -> dict[str, np.ndarray]:
+    """Seconds for steps on `one` thread and on `two`, and the part of the latter that is `serial`."""
+    return {name: np.array(times) for name, times in launch(__name__, ["threads", turns, model]).items()}
+
+
 def times_per_site(runs: list[tuple[workloads.Model, int]], turns: int) -> np.ndarray:
-    """Mean nanoseconds per site and MCS, on one rank. A run is a model, and its MCS in a turn."""
+    """Mean nanoseconds per site and MCS, on one thread. A run is a model, and its MCS in a turn."""
     return np.array(launch(__name__, ["models", turns, runs])["times"]).mean(axis=0) * 1e9
 
 
@@ -37,8 +42,8 @@ def _compare_ranks(turns: int) -> dict[str, list[float]] | None:
     import distcpm
     from distcpm.parallel.world import World
 
-    shared = distcpm.Simulation(workloads.flow(128))
-    single, world = distcpm.Simulation(workloads.flow(128), _world=World()), shared.world
+    shared = distcpm.Simulation(workloads.flow(128), threads=1)
+    single, world = distcpm.Simulation(workloads.flow(128), threads=1, _world=World()), shared.world
     times: dict[str, list[float]] = {"alone": [], "side_by_side": [], "shared": []}
     for turn in range(turns):
         for name, simulation in zip(times, (single, single, shared), strict=True):
@@ -50,10 +55,34 @@ def _compare_ranks(turns: int) -> dict[str, list[float]] | None:
     return times if world.rank == 0 else None
 
 
+def _compare_threads(turns: int, model: workloads.Model) -> dict[str, list[float]]:
+    import distcpm
+    from distcpm.parallel import threads
+
+    work_on, busy = threads._work_on, [0.0]
+
+    def timed(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        result = work_on(*arguments)
+        busy[0] += time.perf_counter() - started
+        return result
+
+    threads._work_on = timed  # all that the second thread does
+    one, two = (distcpm.Simulation(model, threads=count) for count in (1, 2))
+    times: dict[str, list[float]] = {"one": [], "two": [], "serial": []}
+    for _ in range(turns):
+        times["one"] += [_seconds(one, 1) for _ in range(_STEPS_IN_A_TURN)]
+        for _ in range(_STEPS_IN_A_TURN):
+            busy[0] = 0.0
+            times["two"].append(_seconds(two, 1))
+            times["serial"].append(times["two"][-1] - busy[0])
+    return {name: values[_STEPS_IN_A_TURN:] for name, values in times.items()}
+
+
 def _compare_models(turns: int, runs: list[tuple[workloads.Model, int]]) -> dict[str, list[list[float]]]:
     import distcpm
 
-    started = [(distcpm.Simulation(model), steps) for model, steps in runs]
+    started = [(distcpm.Simulation(model, threads=1), steps) for model, steps in runs]
     times = [
         [_seconds(each, steps) / steps / math.prod(each.model.lattice.shape) for each, steps in started]
         for _ in range(turns + 1)
@@ -63,5 +92,6 @@ def _compare_models(turns: int, runs: list[tuple[workloads.Model, int]]) -> dict
 
 if __name__ == "__main__":
     comparison, *arguments = json.loads(sys.argv[1])
-    if result := (_compare_ranks if comparison == "ranks" else _compare_models)(*arguments):
+    comparisons = {"ranks": _compare_ranks, "threads": _compare_threads, "models": _compare_models}
+    if result := comparisons[comparison](*arguments):
         print(json.dumps(result))

@@ -105,9 +105,9 @@ def drifting(axis: int, update: str, seed: int) -> Model:
     }
 
 
-def open_flow(length: int) -> Model:
+def open_flow(length: int, width: int | None = None) -> Model:
     """The channel of `flow`, with an inlet and an outlet in place of the force."""
-    model = flow(length)
+    model = flow(length, width)
     model["lattice"]["periodic"][0], model["fluid"]["force"] = False, [0, 0, 0]
     return model | {"openings": [{"edge": "x_min", "speed": 0.067}, {"edge": "x_max", "pressure": 0}]}
 
@@ -159,3 +159,23 @@ def many_cells(rules: str | None) -> Model:
             "becomes": {"b": "0.1 * (u > 2)"},
         }
     return model
+
+
+def _cells_in_a_row(length: int, **rates: float) -> Model:
+    cells = [
+        {"shape": "sphere", "type": "a", "center": [x, 24, 24], "radius": 7}
+        for x in range(16, length - 12, 24)
+    ]
+    return {"types": {"a": rates}, "cells": cells}
+
+
+# By the length of a lattice that is 48 sites across.
+TRAFFIC = {
+    "flow": lambda length: flow(length, 48),
+    "with mobile cells": lambda length: flow(length, 48) | _cells_in_a_row(length),
+    "with openings": lambda length: open_flow(length, 48),
+    "tissue": lambda length: turnover(48) | _periodic(length, 48, 48),
+    "with births and deaths": lambda length: (
+        turnover(48, death_rate=0.002, division_rate=0.002) | _periodic(length, 48, 48)
+    ),
+}
