@@ -4,7 +4,8 @@
 #   sbatch jobs/many_nodes.sbatch OUT [--steps N]      goes on with an earlier run
 #SBATCH --job-name=distcpm
 #SBATCH --nodes=4
-#SBATCH --ntasks-per-node=16
+#SBATCH --ntasks-per-node=4
+#SBATCH --cpus-per-task=4
 #SBATCH --time=24:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -14,6 +15,8 @@ set -euo pipefail
 
 # Load your MPI module and activate your environment here, unless you do so before `sbatch`.
 mpi=${SLURM_MPI_TYPE:-pmi2} # pmi2 for MPICH, pmix for Open MPI; `srun --mpi=list` shows the site's
+threads=${SLURM_CPUS_PER_TASK:-1} # of each rank. Some versions of srun do not inherit it.
+export DISTCPM_THREADS=$threads
 
 model=${1:-dye_in_tube}
 out=${2:-runs/job-$SLURM_JOB_ID}
@@ -31,7 +34,7 @@ cancelled=no
 trap 'cancelled=yes' TERM # after scancel, stay until the checkpoint is written
 status=0
 # Status 75 must not kill the ranks that are still ending, but a crashed rank must not leave them waiting.
-srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}" || status=$?
+srun --mpi="$mpi" --cpus-per-task="$threads" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}" || status=$?
 
 if [ $status = 75 ] && [ $cancelled = no ]; then
     scontrol requeue "$SLURM_JOB_ID"

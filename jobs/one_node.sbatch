@@ -4,6 +4,7 @@
 #SBATCH --job-name=distcpm
 #SBATCH --nodes=1
 #SBATCH --ntasks=16
+#SBATCH --cpus-per-task=1
 #SBATCH --time=04:00:00
 #SBATCH --open-mode=append
 #SBATCH --signal=USR1@120
@@ -11,6 +12,8 @@ set -euo pipefail
 
 # Load your MPI module and activate your environment here, unless you do so before `sbatch`.
 mpi=${SLURM_MPI_TYPE:-pmi2} # pmi2 for MPICH, pmix for Open MPI; `srun --mpi=list` shows the site's
+threads=${SLURM_CPUS_PER_TASK:-1} # of each rank. Some versions of srun do not inherit it.
+export DISTCPM_THREADS=$threads
 
 model=${1:-dye_in_tube}
 out=${2:-runs/job-$SLURM_JOB_ID}
@@ -21,4 +24,4 @@ if [ "${SLURM_RESTART_COUNT:-0}" -gt 0 ] && [ -e "$out/checkpoint.h5" ]; then # 
 fi
 
 trap : TERM # after scancel, stay until the checkpoint is written
-srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}"
+srun --mpi="$mpi" --cpus-per-task="$threads" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}"

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from distcpm.parallel.components import connected_parts
+
 
 def cut_into_pieces(
-    arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray, ways: np.ndarray | None = None
+    arms: np.ndarray, bodies: np.ndarray, pieces: np.ndarray, ways: np.ndarray | None = None, dim: int = 3
 ) -> np.ndarray:
     """For each site, the number of its piece within its body.
 
@@ -21,7 +23,7 @@ def cut_into_pieces(
         groups = np.unique(bodies * pieces.max() + first, return_inverse=True)[1]
         lower_count = (count + 1) // 2
         upper = _beyond_cut(
-            arms, groups, lower_count / count, np.zeros((len(arms), 3)) if ways is None else ways[bodies]
+            arms, groups, lower_count / count, np.zeros((len(arms), 3)) if ways is None else ways[bodies], dim
         )
         upper &= _in_largest_part(links, groups, upper)
         upper |= ~_in_largest_part(links, groups, ~upper)
@@ -48,13 +50,13 @@ def _face_links(arms: np.ndarray, bodies: np.ndarray) -> np.ndarray:
 
 
 def _beyond_cut(
-    arms: np.ndarray, groups: np.ndarray, share_below: np.ndarray, ways: np.ndarray
+    arms: np.ndarray, groups: np.ndarray, share_below: np.ndarray, ways: np.ndarray, dim: int
 ) -> np.ndarray:
     sizes = np.bincount(groups)
     means = np.stack([np.bincount(groups, arm) for arm in arms.T], axis=1) / sizes[:, None]
     centred = (arms - means[groups]).T
     spreads = np.array([[np.bincount(groups, row * column) for row in centred] for column in centred]).T
-    in_space = np.diag(arms.any(axis=0))  # 2D has no b
+    in_space = np.diag([1, dim == 3, 1])  # 2D has no b
     squeezed = np.trace(spreads, axis1=1, axis2=2)[:, None, None] * in_space - spreads
     ways = np.where(ways.any(axis=1, keepdims=True), ways, _main_axes(spreads)[groups])
     ways = np.where(np.isnan(ways), _main_axes(squeezed)[groups], ways) if np.isnan(ways).any() else ways
@@ -83,12 +85,8 @@ def largest_parts(arms: np.ndarray, bodies: np.ndarray) -> np.ndarray:
 
 def _in_largest_part(links: np.ndarray, groups: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """The chosen sites that lie in their group's largest connected set of chosen sites."""
-    from scipy import sparse  # takes half a second, which most runs can spare
-    from scipy.sparse.csgraph import connected_components
-
-    kept = links[:, chosen[links].all(axis=0) & (groups[links[0]] == groups[links[1]])]
-    graph = sparse.coo_array((np.ones(kept.shape[1], bool), tuple(kept)), shape=(len(groups),) * 2)
-    parts = connected_components(graph, directed=False)[1]
+    is_kept = chosen[links[0]] & chosen[links[1]] & (groups[links[0]] == groups[links[1]])
+    parts = connected_parts(len(groups), links.compress(is_kept, axis=1))
     order = np.lexsort((-np.bincount(parts, chosen)[parts], groups))
     largest = parts[order[np.unique(groups[order], return_index=True)[1]]]
     return chosen & (parts == largest[groups])

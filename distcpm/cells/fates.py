@@ -19,6 +19,10 @@ class Fate(IntEnum):
     IS_SWALLOWED = 4  # the same, but cells take up its chemicals, and any sites that no particle reaches
 
 
+# What every rank hears of a body that ends. `pieces` is the number of bodies that follow it.
+NOTICE = np.dtype([("id", "i4"), ("owner", "i4"), ("pieces", "i4"), ("fate", "i4")])
+
+
 @dataclass(frozen=True)
 class Ending:
     """Owned bodies. `ways` are those of `cut_into_pieces`."""

@@ -14,20 +14,24 @@ from distcpm.potts.neighbourhoods import offsets
 from distcpm.potts.streams import uniform_by_id
 
 
-def retire(domain: Domain, sites: np.ndarray, ending: np.ndarray, fates: np.ndarray, stream: int) -> None:
-    """Every rank has all their `sites`, in order, and works out the same. Collective."""
+def retire(domain: Domain, sites: np.ndarray, notices: np.ndarray, parcels: np.ndarray, stream: int) -> None:
+    """Every rank has all their `sites`, in order, and their `parcels`, and works out the same. Collective."""
     lattice, keys = domain.lattice, keys_of(sites["place"])
     beside = sites["place"][:, None] + offsets(domain.axes.dim, 1)
     beside = np.where(lattice.period, beside % lattice.size, beside)
     labels, kinds = (each.reshape(beside.shape[:2]) for each in bodies_at(domain, beside.reshape(-1, 3)))
-    labels[np.isin(labels, ending["id"])] = 0
+    labels[np.isin(labels, notices["id"])] = 0
     others = np.searchsorted(keys[:-1], keys_of(beside))
     others[keys[others] != keys_of(beside)] = -1
 
     to_particles = _grow(labels * (kinds == FLUID), others, keys, np.ones(len(sites), bool), stream)
     is_cell, is_left = (kinds >= FIRST_CELL) & (kinds < domain.kinds.first_frozen), to_particles == 0
     to_cells = _grow(
-        labels * is_cell, others, keys, is_left & (fates[sites["body"]] == Fate.IS_SWALLOWED), stream
+        labels * is_cell,
+        others,
+        keys,
+        is_left & (notices["fate"][sites["body"]] == Fate.IS_SWALLOWED),
+        stream,
     )
     sites["label"] = to_particles + to_cells
     given = sites[sites["label"] > 0]
@@ -35,7 +39,8 @@ def retire(domain: Domain, sites: np.ndarray, ending: np.ndarray, fates: np.ndar
 
     shares, counts = np.unique(to_particles[~is_left] << 32 | sites["body"][~is_left], return_counts=True)
     places, slots = held_among(domain, shares >> 32)
-    retired = ending[shares[places] & 0xFFFFFFFF]
+    parcels = parcels[np.argsort(parcels["id"], kind="stable")]
+    retired = parcels[np.searchsorted(parcels["id"], notices["id"][shares[places] & 0xFFFFFFFF])]
     for column in domain.bodies.columns:
         if column.amount:
             amounts = (retired[column.name].T * (counts[places] / retired["volume"])).T

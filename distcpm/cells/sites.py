@@ -14,15 +14,21 @@ from distcpm.potts.spans import survey
 SITE = np.dtype([("place", "i4", 3), ("body", "i4"), ("label", "i4")])
 
 
-def find_sites(domain: Domain, parcels: np.ndarray) -> np.ndarray:
+def find_sites(domain: Domain, notices: np.ndarray) -> np.ndarray:
     """This slab's sites of these bodies. It looks ever further round each anchor, until it has all."""
-    (numbers, slots), lattice = held_among(domain, parcels["id"]), domain.lattice
-    radii = np.maximum(parcels["high"], -parcels["low"]).astype(np.int64) - domain.layers.span_margin + 3
-    room = np.zeros(int(parcels["volume"][numbers].sum()), SITE)
+    (numbers, slots), lattice, rows = held_among(domain, notices["id"]), domain.lattice, domain.bodies.rows
+    radii = (
+        np.maximum(rows["high"][slots], -rows["low"][slots]).astype(np.int64) - domain.layers.span_margin + 3
+    )
+    room = np.zeros(int(rows["volume"][slots].sum()), SITE)
+    wanted = rows["volume"][slots[notices["owner"][numbers] == domain.world.rank]].sum()
     while True:
-        sites = room[: _search(lattice, domain.bodies.rows, numbers, slots, radii, room)]
-        is_short = domain.world.sum(np.bincount(sites["body"], minlength=len(parcels))) < parcels["volume"]
-        if not (is_short & (radii < max(lattice.size))).any():
+        sites = room[: _search(lattice, rows, numbers, slots, radii, room)]
+        is_short = np.bincount(sites["body"], minlength=len(notices))[numbers] < rows["volume"][slots]
+        lacking, may_grow = domain.world.sum(
+            [wanted - len(sites), (is_short & (radii < max(lattice.size))).sum()]
+        )
+        if not (lacking and may_grow):
             return sites
         radii[is_short] *= 2
 
@@ -49,7 +55,7 @@ def _search(
 ) -> int:
     count, size, period = 0, lattice.size, lattice.period
     for i, slot in enumerate(slots):
-        body, radius = rows[slot], radii[numbers[i]]
+        body, radius = rows[slot], radii[i]
         along_b = _window(body.anchor[1], radius, size[1], period[1])
         along_c = _window(body.anchor[2], radius, size[2], period[2])
         for a in range(lattice.start, lattice.stop):

@@ -9,7 +9,7 @@ from distcpm.cells.columns import COLUMNS as LIFE_CYCLE_COLUMNS
 from distcpm.cells.fates import Ending, Fate, ending_cells
 from distcpm.cells.growth import grow_at_fixed_rates
 from distcpm.cells.ids import Ids
-from distcpm.cells.replacement import carry_out
+from distcpm.cells.replacement import replace_bodies
 from distcpm.cells.room import INTERVAL as ROOM_INTERVAL
 from distcpm.cells.room import ROOM, find_surplus
 from distcpm.chemistry.chemicals import Chemicals
@@ -134,7 +134,9 @@ class Stepper:
         slots = np.concatenate([new_ids, *(each.slots for each in endings)])
         has_changed = self.rulebook and self.rulebook.change_types(domain.bodies.rows["id"][slots])
         if endings:
-            new_ids = carry_out(domain, endings, self.ids, stream_for(self.seed, Purpose.GROWTH, -self.step))
+            new_ids = replace_bodies(
+                domain, endings, self.ids, stream_for(self.seed, Purpose.GROWTH, -self.step)
+            )
         if self.rulebook and (has_changed or len(new_ids)):
             self.rulebook.begin_variables(self.step)
         if self.solved and (has_changed or endings):

@@ -11,12 +11,12 @@ from distcpm.elementary import atan2, cos, sin
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.halos import fill_halos
 from distcpm.parallel.quanta import unit_for
-from distcpm.potts.bodies import core_of
+from distcpm.parallel.sites import to_ranks_reached
 from distcpm.potts.columns import BODY
 from distcpm.potts.kinds import FIRST_CELL, FLUID
 from distcpm.potts.lattice import count_mobile, translate
 from distcpm.potts.motion import measure_extents
-from distcpm.potts.spans import reaching, survey
+from distcpm.potts.spans import survey
 from distcpm.potts.tally import (
     EDGE_LINKS,
     OFFSET,
@@ -108,14 +108,7 @@ def install(domain: Domain, parcels: np.ndarray) -> None:
     bodies, world = domain.bodies, domain.world
     parcels["owner"] = domain.owner_of_plane[parcels["anchor"][:, 0]]
     for first in range(0, int(world.max(len(parcels))[0]), _PARCELS_AT_ONCE):
-        batch = parcels[first : first + _PARCELS_AT_ONCE]
-        rows, every = core_of(batch), np.arange(len(batch))
-        chosen = [
-            every[reaching(rows, every, domain.held_planes(rank), domain.lattice.period[0])]
-            for rank in range(world.size)
-        ]
-        ranks = np.repeat(np.arange(world.size), [len(numbers) for numbers in chosen])
-        arrived = world.route(batch[np.concatenate(chosen)], ranks)
+        arrived = to_ranks_reached(domain, parcels[first : first + _PARCELS_AT_ONCE])
         bodies.unpack(arrived, bodies.slots_of(arrived["id"]))
     translate(domain.lattice.sites, bodies.words())
     count_mobile(domain.lattice, domain.rules.frozen_word)

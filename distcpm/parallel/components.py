@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from distcpm.jit import inline, kernel
 from distcpm.parallel.world import World
 
 
@@ -26,10 +27,30 @@ def lowest_connected(world: World, keys: np.ndarray, links: np.ndarray, shared: 
 
 
 def _lowest_in_part(keys: np.ndarray, links: np.ndarray) -> np.ndarray:
-    from scipy.sparse import coo_array, csgraph  # slow to import, and most runs can spare it
-
-    graph = coo_array((np.ones(links.shape[1], bool), tuple(links)), shape=(len(keys),) * 2)
-    count, parts = csgraph.connected_components(graph, directed=False)
-    lowest = np.full(count, np.iinfo(np.int64).max)
+    parts, lowest = connected_parts(len(keys), links), np.full(len(keys), np.iinfo(np.int64).max)
     np.minimum.at(lowest, parts, keys)
     return lowest[parts]
+
+
+def connected_parts(count: int, links: np.ndarray) -> np.ndarray:
+    """For each of so many nodes, the first node of its part. scipy's takes a millisecond, however few."""
+    parts = np.arange(count)
+    _join(parts, np.ascontiguousarray(links, np.int64))
+    return parts
+
+
+@inline
+def _root(parts: np.ndarray, node: int) -> int:
+    while parts[node] != node:
+        parts[node] = parts[parts[node]]
+        node = parts[node]
+    return node
+
+
+@kernel
+def _join(parts: np.ndarray, links: np.ndarray) -> None:
+    for i in range(links.shape[1]):
+        first, second = _root(parts, links[0, i]), _root(parts, links[1, i])
+        parts[max(first, second)] = min(first, second)
+    for node in range(len(parts)):
+        parts[node] = parts[parts[node]]  # an earlier node, which already names its root

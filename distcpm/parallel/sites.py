@@ -55,6 +55,15 @@ def admit(domain: Domain, parcels: np.ndarray) -> np.ndarray:
     return slots
 
 
+def to_ranks_reached(domain: Domain, parcels: np.ndarray) -> np.ndarray:
+    """Send each to every rank whose slab or halo its span reaches. Collective."""
+    rows, every, ranks = core_of(parcels), np.arange(len(parcels)), range(domain.world.size)
+    chosen = [
+        every[reaching(rows, every, domain.held_planes(rank), domain.lattice.period[0])] for rank in ranks
+    ]
+    return domain.world.route(parcels[np.concatenate(chosen)], np.repeat(ranks, list(map(len, chosen))))
+
+
 def hand_over(domain: Domain, places: np.ndarray, ids: np.ndarray, among_peers: bool = False) -> None:
     """Give each site, in turn, to the body with that id, whose span holds it. Collective.
 
@@ -64,12 +73,16 @@ def hand_over(domain: Domain, places: np.ndarray, ids: np.ndarray, among_peers: 
     lattice, bodies, changes = domain.lattice, domain.bodies, np.empty(2 * len(places), CHANGE)
     count = _write_sites(lattice, bodies.rows, bodies.index, domain.rules, places, ids, changes)
     changes = changes[:count]
-    if not among_peers:
-        changes = domain.world.pool(changes)
-    for each in [
-        changes,
-        *domain.world.exchange(dict.fromkeys(domain.peers * among_peers, changes)).values(),
-    ]:
+    if among_peers:
+        slots = held_among(domain, changes["body"])[1]
+        wanted = {
+            peer: changes[reaching(bodies.rows, slots, domain.held_planes(peer), lattice.period[0])]
+            for peer in domain.peers
+        }
+        batches = [changes, *domain.world.exchange(wanted).values()]
+    else:
+        batches = [domain.world.pool(changes)]
+    for each in batches:
         _apply(lattice, domain.priced_rows, domain.energy.terms, bodies.index, each)
 
 

@@ -30,7 +30,7 @@ class World:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.threads = 1  # of this rank
-        self.traffic = np.zeros(3, np.int64)  # the messages and bytes sent to peers, and the reductions
+        self.traffic = np.zeros(3, np.int64)  # the messages and bytes sent, and the calls that join all ranks
         self.patience, self.nap = _PATIENCE, _NAP
         if comm:
             from mpi4py import MPI
@@ -75,6 +75,7 @@ class World:
             records.dtype,
         )
         if pooled.size:
+            self.traffic[[BYTES, REDUCTIONS]] += sent.size * (self.size - 1), 1
             self._finish(self.comm.Iallgatherv(sent, [_as_bytes(pooled), sizes]), pooled.nbytes)
         return pooled
 
@@ -154,6 +155,8 @@ class World:
         counts = np.bincount(destinations, minlength=self.size).astype(np.int64)
         arriving = np.empty_like(counts)
         self.wait_until(self.comm.Ialltoall(counts, arriving).Test)
+        to_others = np.delete(counts, self.rank)
+        self.traffic += np.array([np.count_nonzero(to_others), to_others.sum() * records.itemsize, 1])
         ordered = records[np.argsort(destinations, kind="stable")]
         received = np.empty(arriving.sum(), records.dtype)
         record = self.mpi.BYTE.Create_contiguous(records.dtype.itemsize).Commit()

@@ -12,7 +12,7 @@ from tests.processes import wait_until
 
 pytestmark = pytest.mark.slurm
 JOBS = Path(__file__).parents[2] / "jobs"
-SMALL = ("--nodes=1", "--ntasks-per-node=2")
+SMALL = ("--nodes=1", "--ntasks-per-node=2", "--cpus-per-task=1")
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,20 @@ def test_one_node(slurm):
     assert_ends(slurm, job)
     assert "3 ranks" in Path(f"slurm-{job}.out").read_text()
     assert_equals_unbroken("my run", "--seed", 8)
+
+
+def test_each_rank_takes_the_cpus_of_its_task(slurm):
+    job = slurm.submit(
+        "--nodes=1",
+        "--ntasks-per-node=2",
+        "--cpus-per-task=2",
+        JOBS / "many_nodes.sbatch",
+        "small.toml",
+        "out",
+    )
+    assert_ends(slurm, job)
+    assert "2 ranks of 2 threads" in Path(f"slurm-{job}.out").read_text()
+    assert_equals_unbroken("out")
 
 
 def test_a_signalled_job_requeues_itself_and_equals_an_unbroken_run(slurm):

@@ -7,7 +7,7 @@ import distcpm
 from distcpm.output.checkpoint import open_checkpoint
 from distcpm.parallel.link import new_link
 from distcpm.parallel.mirror import Mirror
-from distcpm.parallel.world import World, world
+from distcpm.parallel.world import BYTES, World, world
 from tests.brute_force import assert_closed, assert_consistent, assert_same_frames
 from tests.models import box, device, everything, motile, perfusion, simulate, sphere
 
@@ -298,3 +298,14 @@ def test_motile_cells_give_the_bits_of_one_rank_across_a_checkpoint(shape, perio
         np.testing.assert_equal(links, one.links())
         assert len(links["first"]) > 10
     world().barrier()
+
+
+@many
+def test_a_division_and_a_death_send_only_notices_to_the_ranks_that_do_not_hold_them():
+    cells = [sphere("a", [x, 10, 10], 6) for x in (8, 22)]
+    simulation = simulate(box([40 * world().size, 20, 20], types={"a": {}}, cells=cells), 1)
+    for edit, cell in ((simulation.divide, 1), (simulation.remove, 2)):
+        simulation.world.traffic[:] = 0
+        edit(cell)
+        assert simulation.world.traffic[BYTES] < 40 * world().size
+    assert list(simulation.cells()["parent"]) == [1, 1]
