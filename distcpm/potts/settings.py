@@ -32,7 +32,7 @@ class Potts(Table):
         description='At temperature 0, "accept" the copies that cost nothing, or "half" of them.',
     )
     max_ranks: Annotated[Integer, Field(ge=1, le=LONGEST_AXIS)] = Field(
-        default=16, description="The most ranks that the layers serve. Changing it changes the random stream."
+        default=16, description="The ranks that the layers are planned for. It changes the random stream."
     )
     rounds: Annotated[Integer, Field(ge=1, le=1024)] | None = Field(
         default=None, description="Rounds of layer phases in one MCS, up to 1024. Default: automatic."

@@ -18,7 +18,9 @@ UNPORTABLE = re.compile(
 )
 # By file, how each allowed expression begins.
 ALLOWED = {
-    # Only for warnings.
+    # Only for warnings, and for what `check` prints.
+    "model/units/display.py": ["math.log1p"],
+    "resolve/numbers.py": ["math.hypot"],
     "resolve/flows.py": ["math.hypot"],
     "resolve/ranges.py": ["np.linalg"],
     # Whole numbers, which are exact.

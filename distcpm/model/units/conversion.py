@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from distcpm.elementary import expm1
 from distcpm.errors import ModelWarning
 from distcpm.keys.problems import Key, Problem, dotted, shown
 from distcpm.keys.values import Table
@@ -154,7 +155,7 @@ class Conversion:
                 _warn(
                     key, text, f"is {number:.3g} per MCS, but only one event fits in each. Lower units.time."
                 )
-            return tidy(-math.expm1(-number))
+            return tidy(-expm1(-number))
         return _rounded(key, text, number) if meaning.whole and math.isfinite(number) else number
 
     def _size(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from distcpm.elementary import power
 from distcpm.errors import InputError
 from distcpm.keys.problems import shown, suggestion
 from distcpm.model.units.dimensions import BY_NAME, FLOW_RATE, Dimension
@@ -96,12 +97,12 @@ class Scale:
             (Quantity(self.pascals or 1.0, read("1 Pa").powers), dimension.pressure),
             *([(read(concentration), dimension.concentration)] if concentration else []),
         ]
-        value = links_per_area(self.dim, orders.contact_order) ** dimension.contact_links
-        value *= links_per_area(self.dim, orders.surface_order) ** dimension.surface_links
+        value = power(links_per_area(self.dim, orders.contact_order), dimension.contact_links)
+        value *= power(links_per_area(self.dim, orders.surface_order), dimension.surface_links)
         powers = [0.0] * len(site.powers)
-        for factor, power in factors:
-            value *= factor.value**power
-            powers = [total + power * each for total, each in zip(powers, factor.powers, strict=True)]
+        for factor, exponent in factors:
+            value *= power(factor.value, exponent)
+            powers = [total + exponent * each for total, each in zip(powers, factor.powers, strict=True)]
         return Quantity(value, tuple(powers))
 
     @property
@@ -112,7 +113,7 @@ class Scale:
         for given, divisor in (
             (units.pressure, 1),
             (units.force, site * depth),
-            (units.energy, site**2 * depth),
+            (units.energy, site * site * depth),
         ):
             if given:
                 return read(given).value / divisor
