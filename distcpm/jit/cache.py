@@ -20,6 +20,7 @@ from numba.core import caching
 
 _PACKAGE = Path(__file__).parents[1]
 _ELEMENTARY = _PACKAGE / "elementary"
+_COMPILER = "decorators.py", "helpers.py"
 _ENGINE_IMPORT = re.compile(
     r"^from distcpm\.((?:potts|energy|parallel|grid|fluid|chemistry|cells|openings|bonds)\.\S+) import", re.M
 )
@@ -36,7 +37,7 @@ def _toolchain() -> str:
 def _fingerprint(source: Path) -> str:
     """Of a file and all the engine's files that it imports. numba alone would miss changes to the latter."""
     text = source.read_bytes()
-    digest = hashlib.sha256((_PACKAGE / "jit" / "decorators.py").read_bytes() + text)
+    digest = hashlib.sha256(b"".join((_PACKAGE / "jit" / name).read_bytes() for name in _COMPILER) + text)
     if source.parent == _ELEMENTARY or b"distcpm.elementary" in text:
         digest.update(b"".join(file.read_bytes() for file in sorted(_ELEMENTARY.glob("*.py"))))
     for module in _ENGINE_IMPORT.findall(text.decode()):

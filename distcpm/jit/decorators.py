@@ -1,6 +1,8 @@
 """The marks on compiled functions, and the compiler's flags."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
@@ -89,13 +91,28 @@ def _as_kernel(function: Any) -> Any:
 
     dispatcher = numba.njit(nogil=True, **FLAGS)(function)
     dispatcher._cache = Cache(function, _announce)
+    dispatcher.compile = _without_collecting_garbage()(dispatcher.compile)
     return dispatcher
+
+
+@contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """The collector would take a tenth of the compiler's time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _as_helper(function: Any) -> Any:
     import numba
 
-    dispatcher = numba.njit(**INLINE_FLAGS)(function)
+    from distcpm.jit.helpers import HelperCompiler
+
+    dispatcher = numba.njit(pipeline_class=HelperCompiler, **INLINE_FLAGS)(function)
     # numba would compile it anew, with all that it calls, for each constant that it is given.
     template_for = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, keywords: template_for(
