@@ -1,7 +1,7 @@
 """Compiling a helper only as far as a kernel needs it.
 
-numba would optimise each one with all that it calls, and make machine code of it that is never run. The kernel
-into which it is inlined does both anyway.
+numba would optimise each one with all that it calls, and make machine code of it that is never run. The
+kernel into which it is inlined does both anyway.
 """
 
 from typing import Any

@@ -102,13 +102,18 @@ def candidate_in_turn(lattice: Lattice, rows: np.ndarray, batch: Batch, k: int) 
 
 
 @inline
-def prefetch_box(lattice: Lattice, box: Box) -> None:
-    """Read in order, a strip reaches the cache several times faster than at random."""
+def load_box(lattice: Lattice, batch: Batch, box: Box) -> None:
+    """Read in order, a strip reaches the cache several times faster than at random.
+
+    Processors drop prefetches that come in such a burst, so these are true reads.
+    """
     (a, b, c), (planes, rows, columns) = box
     if not 0 < planes * rows * columns < _MOST_PREFETCHED or len(lattice.sites) < _CACHED:
         return
+    seen = 0
     for plane in range(a - 1, a + planes + 1):
         for row in range(b - lattice.halo[1], b + rows + lattice.halo[1]):
             first = index_of(lattice, plane, row, c)
             for site in range(first, first + columns + _SITES_PER_LINE - 1, _SITES_PER_LINE):
-                prefetch(lattice.sites, site)
+                seen ^= word_at(lattice.sites, site)
+    batch.bits[0] = seen  # or the compiler would drop them too

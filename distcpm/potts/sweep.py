@@ -12,8 +12,8 @@ from distcpm.potts.batches import (
     candidate_in_turn,
     draw_batch,
     keep_candidates,
+    load_box,
     new_batch,
-    prefetch_box,
 )
 from distcpm.potts.bits import word_at, wrapping_product
 from distcpm.potts.changes import CHANGE, Outbox, apply_all, keep_exposed, post
@@ -107,7 +107,7 @@ def _sweep_box(
     logged, volume = 0, box.extent[0] * box.extent[1] * box.extent[2]
     attempts = int(volume * sweep.attempts_per_site / sweep.rounds + uniform(stream))
     batch, size, accepted = sweep.batch, 1 if sweep.sequential else batch_size(volume), 0
-    prefetch_box(lattice, box)
+    load_box(lattice, batch, box)
     for done in range(0, attempts, size):
         count, batch_stream = min(size, attempts - done), draw(stream, done)
         progress = (turn + done / attempts) / sweep.rounds
