@@ -9,16 +9,14 @@ from distcpm.potts.bits import prefetch, shift_down, word_at, wrapping_product
 from distcpm.potts.kinds import SLOT_MASK
 from distcpm.potts.lattice import Lattice, Triple, index_of
 from distcpm.potts.rules import Rules
-from distcpm.potts.streams import draw
+from distcpm.potts.streams import INCREMENT, scramble
 
 _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
 _SITES_PER_BATCHED_ATTEMPT = 128
 _AHEAD = 2  # attempts, for prefetching
-_CANDIDATE = np.dtype(
-    [("site", "i8"), ("source", "i8"), ("number", "u8"), ("old", "u4"), ("new", "u4")], align=True
-)
+_CANDIDATE = np.dtype([("source", "i8"), ("number", "u8")], align=True)
 _SITES_PER_LINE, _MOST_PREFETCHED = 16, 400_000
 _CACHED = 50_000  # sites: such a slab never leaves the cache
 _LOW_HALF = 0xFFFFFFFF
@@ -61,8 +59,9 @@ def _split(fraction: int, count: int) -> tuple[int, int]:
 
 @inline
 def draw_batch(lattice: Lattice, batch: Batch, box: Box, choices: int, stream: int, count: int) -> None:
+    counted = 0
     for i in range(count):
-        bits = draw(stream, i)
+        bits, counted = scramble(stream ^ counted), counted + INCREMENT  # `draw`, without its product
         c, rest = _split(shift_down(bits, 32), box.extent[2])
         b, rest = _split(rest, box.extent[1])
         a, rest = _split(bits, box.extent[0])
@@ -81,10 +80,8 @@ def keep_candidates(lattice: Lattice, rules: Rules, batch: Batch, count: int) ->
         site = batch.sites[i]
         source = site + rules.sources[shift_down(batch.places[i], 48)]
         candidate = batch.candidates[kept & 0xFFFF]
-        old, new = word_at(lattice.sites, site), word_at(lattice.sites, source)
-        candidate.site, candidate.source, candidate.number = site, source, i
-        candidate.old, candidate.new = old, new
-        kept += (old != new) | rules.propose_unlike
+        candidate.source, candidate.number = source, i
+        kept += (word_at(lattice.sites, site) != word_at(lattice.sites, source)) | rules.propose_unlike
     return kept
 
 
@@ -92,12 +89,13 @@ def keep_candidates(lattice: Lattice, rules: Rules, batch: Batch, count: int) ->
 def candidate_in_turn(lattice: Lattice, rows: np.ndarray, batch: Batch, k: int) -> Any:
     """The k-th candidate. Starts loading a later one's bodies and block."""
     later = batch.candidates[k + _AHEAD]
-    prefetch(rows, later.old & SLOT_MASK)
-    prefetch(rows, later.new & SLOT_MASK)
+    site = batch.sites[later.number]
+    prefetch(rows, word_at(lattice.sites, site) & SLOT_MASK)
+    prefetch(rows, word_at(lattice.sites, later.source) & SLOT_MASK)
     if lattice.row_stride:  # in 2D the block's three lines are near at hand
         for a in range(-1, 2):
             for b in range(-1, 2):
-                prefetch(lattice.sites, later.site + a * lattice.plane_stride + b * lattice.row_stride)
+                prefetch(lattice.sites, site + a * lattice.plane_stride + b * lattice.row_stride)
     return batch.candidates[k]
 
 

@@ -8,7 +8,7 @@ from distcpm.jit import inline, kernel
 from distcpm.potts.bits import shift_down, wrapping_product
 
 # The constants of SplitMix64, as signed integers.
-_INCREMENT = 0x9E3779B97F4A7C15 - 2**64
+INCREMENT = 0x9E3779B97F4A7C15 - 2**64
 _FIRST = 0xBF58476D1CE4E5B9 - 2**64
 _SECOND = 0x94D049BB133111EB - 2**64
 
@@ -42,7 +42,7 @@ def scramble(bits: int) -> int:
 @inline
 def draw(stream: int, counter: int) -> int:
     """64 random bits, which may in turn name a stream."""
-    return scramble(stream ^ wrapping_product(counter, _INCREMENT))
+    return scramble(stream ^ wrapping_product(counter, INCREMENT))
 
 
 @inline
@@ -53,7 +53,7 @@ def uniform(bits: int) -> float:
 
 @kernel
 def _substream(stream: int, counter: int) -> int:
-    return draw(scramble(stream ^ _INCREMENT), counter)
+    return draw(scramble(stream ^ INCREMENT), counter)
 
 
 def stream_for(seed: int, purpose: Purpose, step: int) -> int:

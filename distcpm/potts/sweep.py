@@ -115,7 +115,7 @@ def _sweep_box(
         kept = keep_candidates(lattice, rules, batch, count)
         for k in range(kept):
             candidate = candidate_in_turn(lattice, rows, batch, k)
-            i, site, source = candidate.number, candidate.site, candidate.source
+            i, site, source = candidate.number, batch.sites[candidate.number], candidate.source
             packed = batch.places[i]
             bits = wrapping_product(batch.bits[i], _ODD)  # lifts the bits that chose nothing to the top
             if rules.propose_unlike:
