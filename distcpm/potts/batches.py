@@ -15,9 +15,9 @@ _BATCH = 256
 # Whether an attempt joins unlike sites is judged when its batch is drawn. A batch this sparse in its strip
 # leaves under one attempt in a thousand misjudged.
 _SITES_PER_BATCHED_ATTEMPT = 128
-_AHEAD = 2  # attempts, for prefetching
+_AHEAD = 4  # attempts, for prefetching
 _CANDIDATE = np.dtype([("source", "i8"), ("number", "u8")], align=True)
-_SITES_PER_LINE, _MOST_PREFETCHED = 16, 400_000
+_SITES_PER_LINE, _MOST_LOADED = 16, 400_000
 _CACHED = 50_000  # sites: such a slab never leaves the cache
 _LOW_HALF = 0xFFFFFFFF
 
@@ -87,15 +87,10 @@ def keep_candidates(lattice: Lattice, rules: Rules, batch: Batch, count: int) ->
 
 @inline
 def candidate_in_turn(lattice: Lattice, rows: np.ndarray, batch: Batch, k: int) -> Any:
-    """The k-th candidate. Starts loading a later one's bodies and block."""
+    """The k-th candidate. Starts loading a later one's bodies."""
     later = batch.candidates[k + _AHEAD]
-    site = batch.sites[later.number]
-    prefetch(rows, word_at(lattice.sites, site) & SLOT_MASK)
+    prefetch(rows, word_at(lattice.sites, batch.sites[later.number]) & SLOT_MASK)
     prefetch(rows, word_at(lattice.sites, later.source) & SLOT_MASK)
-    if lattice.row_stride:  # in 2D the block's three lines are near at hand
-        for a in range(-1, 2):
-            for b in range(-1, 2):
-                prefetch(lattice.sites, site + a * lattice.plane_stride + b * lattice.row_stride)
     return batch.candidates[k]
 
 
@@ -106,7 +101,7 @@ def load_box(lattice: Lattice, batch: Batch, box: Box) -> None:
     Processors drop prefetches that come in such a burst, so these are true reads.
     """
     (a, b, c), (planes, rows, columns) = box
-    if not 0 < planes * rows * columns < _MOST_PREFETCHED or len(lattice.sites) < _CACHED:
+    if not 0 < planes * rows * columns < _MOST_LOADED or len(lattice.sites) < _CACHED:
         return
     seen = 0
     for plane in range(a - 1, a + planes + 1):

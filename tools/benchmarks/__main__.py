@@ -220,11 +220,11 @@ def drift() -> None:
         simulation.advance(200)
         return simulation.cells()["position"][:, axis].mean() - before
 
-    for axis, name in ((0, "along"), (1, "across")):
+    for axis, name in enumerate(("the layers", "the strips", "the rows")):
         layers, plain = (
             [speed(axis, update, seed) for seed in (1, 2)] for update in ("layers", "sequential")
         )
-        print(f"{name} the slab axis: {np.mean(layers) / np.mean(plain):.4f} of the reference's")
+        print(f"{'xyz'[axis]}, through {name}: {np.mean(layers) / np.mean(plain):.4f} of the reference's")
 
 
 def large() -> None:
