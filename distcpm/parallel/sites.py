@@ -57,6 +57,8 @@ def admit(domain: Domain, parcels: np.ndarray) -> np.ndarray:
 
 def to_ranks_reached(domain: Domain, parcels: np.ndarray) -> np.ndarray:
     """Send each to every rank whose slab or halo its span reaches. Collective."""
+    if domain.world.size == 1:
+        return parcels
     rows, every, ranks = core_of(parcels), np.arange(len(parcels)), range(domain.world.size)
     chosen = [
         every[reaching(rows, every, domain.held_planes(rank), domain.lattice.period[0])] for rank in ranks
