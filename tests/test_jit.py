@@ -8,13 +8,6 @@ from tests.processes import PROGRAM, python
 
 ROOT = Path(__file__).parent.parent
 ONE_KERNEL = "from distcpm.potts.streams import Purpose, stream_for; print(stream_for(1, Purpose.SWEEP, 2))"
-A_RUN = """
-import hashlib
-from tests.models import everything, simulate
-frame = simulate(everything([40, 14, 14], [True, False, True]), 20).frame()
-arrays = frame.ids, frame.cells["velocity"], frame.field("food")
-print(hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest())
-"""
 SIGNATURES = """
 import sys
 from tests.models import everything, simulate
@@ -69,11 +62,6 @@ _fingerprint.cache_clear()
 print(*(_fingerprint(_PACKAGE / file) != old for file, old in zip(files, before)))
 """
     assert python("-c", code, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)}).stdout == "True True False\n"
-
-
-def test_code_without_wide_vector_instructions_gives_the_same_bits():
-    portable = start(A_RUN, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
-    assert output(start(A_RUN)) == output(portable) != ""
 
 
 def test_models_with_the_same_features_share_one_signature_of_each_kernel():

@@ -172,11 +172,12 @@ def test_a_small_source_releases_its_rate_on_every_seed(seed):
 @pytest.mark.parametrize("diffusivity", [20, 1e4])
 def test_a_given_flux_sets_the_slope(home, diffusivity):
     chemical = {"diffusivity": diffusivity, "flux": {"x_min": diffusivity / 40}, "boundary": {"x_max": 0}}
-    frame = simulate(
-        box([40, 24], chemicals={"c": chemical}, **home), 300 if diffusivity < 100 else 20
-    ).frame()
-    assert frame.field("c").mean() == pytest.approx(0.5, rel=0.03)
-    assert_closed(frame)
+    simulation = simulate(box([40, 24], chemicals={"c": chemical}, **home), 300 if diffusivity < 100 else 20)
+    # The particles' jiggle makes one frame's mean swing by 2%.
+    simulation.observe(lambda sim: sim.frame().field("c").mean(), every=5, name="mean")
+    simulation.advance(80)
+    assert np.mean(simulation.observations["mean"], axis=0)[1] == pytest.approx(0.5, rel=0.03)
+    assert_closed(simulation.frame())
 
 
 @HOMES

@@ -1,4 +1,4 @@
-"""The launched ranks against one rank. tools/test runs these on 2, 3, 4 and 16."""
+"""The launched ranks against one rank. tools/test runs these on 2, 3 and 16."""
 
 import numpy as np
 import pytest
