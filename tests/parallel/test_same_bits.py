@@ -120,8 +120,11 @@ def test_a_grid_that_is_shared_out_gives_the_bits_of_one_rank_across_a_checkpoin
     world().barrier()
 
 
-@pytest.mark.parametrize("nodes", [30, 10**9], ids=["grid shared out", "grid whole"])
-@pytest.mark.parametrize("shape", [pytest.param([56, 16, 10], marks=many), [70, 26]], ids=["3d", "2d"])
+@pytest.mark.parametrize(
+    ("shape", "nodes"),
+    [([56, 16, 10], 30), pytest.param([56, 16, 10], 10**9, marks=many), ([70, 26], 30), ([70, 26], 10**9)],
+    ids=["3d, grid shared out", "3d, grid whole", "2d, grid shared out", "2d, grid whole"],
+)
 def test_a_device_gives_the_bits_of_one_rank_across_a_checkpoint(shape, nodes, monkeypatch, tmp_path):
     monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", nodes)
     model, folder = (
@@ -154,8 +157,15 @@ def script(simulation, local):
     return simulation
 
 
-@pytest.mark.parametrize("method", ["particles", "steady", None])
-@pytest.mark.parametrize("shape", [pytest.param([50, 16, 15], marks=many), [70, 26]], ids=["3d", "2d"])
+@pytest.mark.parametrize(
+    ("shape", "method"),
+    [
+        *(pytest.param([50, 16, 15], method, marks=many) for method in ("particles", None)),
+        ([50, 16, 15], "steady"),
+        *(([70, 26], method) for method in ("particles", "steady", None)),
+    ],
+    ids=str,
+)
 def test_rules_and_scripts_give_the_bits_of_one_rank_across_a_checkpoint(
     shape, method, monkeypatch, tmp_path
 ):
