@@ -28,12 +28,13 @@ class Board(NamedTuple):
     counters: np.ndarray
     states: np.ndarray  # by task: its offer's number x _STATES + its state. An older number means waiting.
     home: float  # from 0 to 1
+    is_alone: bool
 
 
 def new_boards(tasks: int, threads: int) -> list[Board]:
     """The same board, as each thread sees it."""
     counters, states = np.zeros(3, np.int64), np.zeros(tasks, np.int64)
-    return [Board(counters, states, number / threads) for number in range(threads)]
+    return [Board(counters, states, number / threads, threads == 1) for number in range(threads)]
 
 
 def wipe(board: Board, all_on_offer: bool = False) -> None:
@@ -94,6 +95,9 @@ def idle(looks: int) -> int:
 def next_task(board: Board, tasks: np.ndarray, finished: int) -> int:
     """After the one that this thread has `finished`, or NONE. Returns NONE once all on offer are done."""
     base, first, last = _current(board)
+    if board.is_alone:
+        task = first if finished == NONE else finished + 1
+        return task if task < last else NONE
     if finished != NONE:
         release(board.states, finished, base + _DONE)
     undone, looks = first, 0

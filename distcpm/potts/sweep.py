@@ -143,12 +143,14 @@ def _row_is_empty(lattice: Lattice, start: int, stop: int, b: int) -> bool:
 
 @inline
 def _share(length: int, number: int, parts: int) -> tuple[int, int]:
-    return number * length // parts, (number + 1) * length // parts
+    return (0, length) if parts == 1 else (number * length // parts, (number + 1) * length // parts)
 
 
 @inline
 def _strip_in_turn(sweep: Sweep, turn: int, stream: int) -> tuple[int, int]:
     """Its place along b and along c. Strips go by colours, like layers, and those come in random order."""
+    if sweep.strips[0] * sweep.strips[1] == 1:  # spares a small lattice the divisions
+        return 0, 0
     along_b, along_c = min(sweep.strips[0], 2), min(sweep.strips[1], 2)
     colour, number = divmod(turn, sweep.strips[0] * sweep.strips[1] // (along_b * along_c))
     colour ^= stream & (along_b * along_c - 1)

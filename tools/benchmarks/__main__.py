@@ -175,14 +175,14 @@ def start() -> None:
     median = statistics.median(warm)
     print(f"100³ flow: warm start {median:.1f} s ({min(warm):.1f} to {max(warm):.1f})")
     print(f"compilation {cold - median:.1f} s")
-    found = measure(workloads.flow(200, equilibration_steps=None), 0, 8)
+    found = measure(workloads.flow(200, equilibration_steps=None), 0, 8, write=True)  # with the code loaded
     print(f"200³ flow: set-up takes {found['set_up']:.1f} s, or {found['set_up'] / found['seconds']:.1f} MCS")
 
 
 def traffic() -> None:
     """What the busiest rank sends in an MCS, at a fixed slab size."""
     for name, workload in workloads.TRAFFIC.items():
-        for count in (2, 4, 16):
+        for count in (4, 16):
             found = measure(workload(48 * count) | {"potts": {"max_ranks": count}}, 0, 10, count)
             print(
                 f"{name}, {count} ranks of 48³: {found['messages']:.0f} messages, "
