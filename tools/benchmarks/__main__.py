@@ -71,7 +71,7 @@ def births() -> None:
 
 @cache
 def _thread_times() -> dict[str, np.ndarray]:
-    return thread_times(workloads.flow(128), 30)
+    return thread_times(workloads.flow(128), 80)
 
 
 def threads() -> None:
@@ -228,7 +228,7 @@ def drift() -> None:
 
 
 def large() -> None:
-    """512³ with flow and dye on two ranks. Takes a quarter of an hour, so it runs only when named."""
+    """512³ with flow and dye on two ranks. Takes several minutes, so it runs only when named."""
     found = measure(workloads.flow(512, equilibration_steps=None), 0, 10, 2, write=True)
     print(
         f"512³ on 2 ranks: start {found['start_up']:.0f} s, {found['seconds']:.2f} s per MCS, "
