@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.bonds.pairs import as_notes, from_notes, while_there_is_room
+from distcpm.energy.links import NO_RULE
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.sites import held_among, share_rows
 from distcpm.potts.bodies import centres
@@ -10,6 +11,12 @@ from distcpm.potts.spans import survey
 
 _LINK = np.dtype([("ends", "<i8", 2), ("kinds", "<i8", 2)])  # the lower id first
 _CELL = np.dtype([("id", "i8"), ("kind", "i8"), ("centre", "f8", 3)])
+
+
+def _are_intact(links: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Mark the links, or the requests for links, whose two cells still exist and have kept their types."""
+    ends = cells[np.searchsorted(cells["id"][:-1], links["ends"])]
+    return ((ends["id"] == links["ends"]) & (ends["kind"] == links["kinds"])).all(axis=1)
 
 
 class LinkKeeper:
@@ -23,18 +30,26 @@ class LinkKeeper:
         return as_notes(self.links)
 
     def restore(self, notes: str) -> None:
-        self.links = from_notes(notes, _LINK)
+        """Take up a checkpoint's links, but for any that an earlier release made between the wrong types."""
+        links, term = from_notes(notes, _LINK), self._domain.energy.prepared["links"]
+        self.links = links[term.rule_between[tuple(links["kinds"].T)] != NO_RULE]
+        self._count()
 
     def update(self) -> None:
         """Drop the links that are too long or have lost an end, and make those that copies asked for."""
         domain, term = self._domain, self._domain.energy.prepared["links"]
         requests, term.requested[0] = domain.world.pool(term.requests[: term.requested[0]]), 0
         requests = requests[np.lexsort((*requests["ends"].T, requests["progress"]))]
-        pairs = np.sort(requests["ends"], axis=1)
-        pairs = pairs[np.sort(np.unique(pairs @ (1 << 32, 1), return_index=True)[1])]
-        cells = self._gather(np.append(self.links["ends"], pairs))
+        cells = self._gather(np.append(self.links["ends"], requests["ends"]))
         self._break(cells)
-        self._form(cells, pairs)
+        pairs = np.sort(requests["ends"][_are_intact(requests, cells)], axis=1)
+        if len(pairs):
+            self._form(cells, pairs[np.sort(np.unique(pairs @ (1 << 32, 1), return_index=True)[1])])
+            self._break(cells)  # a new link may be too long already
+        self._count()
+
+    def _count(self) -> None:
+        domain = self._domain
         slots = held_among(domain, self.links["ends"].ravel())[1]
         domain.bodies.table["links"] = np.bincount(slots, minlength=len(domain.bodies.rows))
 
@@ -54,15 +69,11 @@ class LinkKeeper:
         ways = ends["centre"][:, 1] - ends["centre"][:, 0]
         ways -= period * np.rint(ways / np.maximum(period, 1))
         longest = term.rules["longest"][term.rule_between[tuple(links["kinds"].T)]]
-        is_intact = ((ends["id"] == links["ends"]) & (ends["kind"] == links["kinds"])).all(axis=1)
-        holds = is_intact & ((ways * ways).sum(axis=1) <= longest * longest)
+        holds = _are_intact(links, cells) & ((ways * ways).sum(axis=1) <= longest * longest)
         self.links, self._longest = links[holds], np.abs(ways[holds, 0]).max(initial=0)
 
     def _form(self, cells: np.ndarray, pairs: np.ndarray) -> None:
         term, ids = self._domain.energy.prepared["links"], cells["id"][:-1]
-        pairs = pairs[(cells["id"][np.searchsorted(ids, pairs)] == pairs).all(axis=1)]
-        if not len(pairs):
-            return
         links = np.append(self.links, np.zeros(len(pairs), _LINK))
         links["ends"][len(self.links) :] = pairs
         places = np.searchsorted(ids, links["ends"])

@@ -77,16 +77,29 @@ class Bonds:
         self._break(ends, stream_for(seed, Purpose.UNBINDING, step))
         for number in range(len(self._rules)):
             self._form(ends, number, stream_for(seed, Purpose.BINDING, step * len(self._rules) + number))
-        self._pull(ends)
+        self._set_columns(ends, np.flatnonzero(self._domain.bodies.rows["id"] > 0))
+
+    def release(self, step: int) -> None:
+        """Drop the bonds of cells that have just ended or changed type. Every rank must call it."""
+        domain, labels = self._domain, self._bonds["ends"].ravel()
+        if not len(labels):
+            return
+        (places, slots), rows = held_among(domain, np.maximum(labels, 0)), domain.bodies.rows
+        is_intact = rows["kind"][slots] == self._sides[self._bonds["rule"]].ravel()[places]
+        intact = np.count_nonzero(is_intact & (rows["owner"][slots] == domain.world.rank))
+        if domain.world.sum([intact])[0] < np.count_nonzero(labels > 0):
+            ends = gather_ends(domain, self._kinds, step)
+            self._set_columns(ends, held_among(domain, np.maximum(self._drop_orphans(ends), 0))[1])
 
     def _places_in(self, ends: np.ndarray, labels: np.ndarray | None = None) -> np.ndarray:
         return np.searchsorted(ends["label"][:-1], self._bonds["ends"] if labels is None else labels)
 
-    def _drop_orphans(self, ends: np.ndarray) -> None:
-        """Those of cells that have divided, died, left or changed type."""
+    def _drop_orphans(self, ends: np.ndarray) -> np.ndarray:
+        """Drop the bonds of cells that have divided, died, left or changed type. Returns their ends."""
         found = ends[self._places_in(ends)]
         intact = (found["label"] == self._bonds["ends"]) & (found["kind"] == self._sides[self._bonds["rule"]])
-        self._bonds = self._bonds[intact.all(axis=1)]
+        dropped, self._bonds = self._bonds[~intact.all(axis=1)], self._bonds[intact.all(axis=1)]
+        return dropped["ends"].ravel()
 
     def _turn(self, ends: np.ndarray) -> None:
         """By Cayley's formula, which keeps the arms' lengths."""
@@ -119,9 +132,18 @@ class Bonds:
         bonds["gap"] = self._stretches(ends, bonds)
         self._bonds = np.concatenate([self._bonds, bonds])
 
-    def _pull(self, ends: np.ndarray) -> None:
-        """Take the springs as they will be after the step, eased in by how far they could move the cell.
+    def _set_columns(self, ends: np.ndarray, slots: np.ndarray) -> None:
+        table = self._domain.bodies.table
+        places = self._places_in(ends, table["id"][slots])
+        is_end = ends["label"][places] == table["id"][slots]
+        for name, values in self._pulls(ends).items():
+            table[name][slots] = 0
+            table[name][slots[is_end]] = values[places[is_end]]
 
+    def _pulls(self, ends: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each column's values at the `ends`.
+
+        The springs are taken as they will be after the step, eased in by how far they could move the cell.
         So stiff bonds cannot make a cell swing, and a steady force is the springs' own.
         """
         domain, bonds, places = self._domain, self._bonds, self._places_in(ends)
@@ -139,13 +161,9 @@ class Bonds:
 
         easing = summed(yields[:, None])
         tethers = summed((bonds["way"] * is_solid[places[:, 1:]])[:, None] * (_SIGNS > 0))
-        columns = {
+        return {
             "bonds": np.bincount(places.ravel(), minlength=len(ends)),
             "bond_force": (summed(forces) + easing * ends["force"]) / (1 + easing),
             "bond_torque": (summed(np.cross(bonds["arms"], forces)) + easing * ends["torque"]) / (1 + easing),
             "tether": tethers / np.maximum(np.sqrt((tethers * tethers).sum(axis=1, keepdims=True)), 1),
         }
-        (held, slots), table = held_among(domain, np.maximum(ends["label"], 0)), domain.bodies.table
-        for name, values in columns.items():
-            table[name] = 0
-            table[name][slots] = values[held]

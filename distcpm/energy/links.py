@@ -35,7 +35,7 @@ _RULE = np.dtype(
     ],
     align=True,
 )
-REQUEST = np.dtype([("progress", "f8"), ("ends", "i8", 2)], align=True)
+REQUEST = np.dtype([("progress", "f8"), ("ends", "i8", 2), ("kinds", "i8", 2)], align=True)
 _Count = Annotated[Integer, Field(ge=0, le=10_000)]
 
 
@@ -122,6 +122,7 @@ class Links(NamedTuple):
                 rows[copy.gainer.word & SLOT_MASK].id,
                 rows[word & SLOT_MASK].id,
             )
+            request.kinds[0], request.kinds[1] = copy.gainer.word >> SLOT_BITS, word >> SLOT_BITS
 
 
 @inline

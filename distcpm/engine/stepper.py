@@ -120,6 +120,8 @@ class Stepper:
         """Also after a script has removed cells, or changed their type. Collective."""
         if self.links:
             self.links.update()
+        if self.bonds:
+            self.bonds.release(self.step)
 
     def inform_terms(self, for_a_sweep: bool) -> None:
         """Show the energy terms what they read beyond the lattice and the bodies. Collective."""
