@@ -251,6 +251,7 @@ class Rulebook:
             faults, self._fault = self._domain.world.allgather(self._fault), None
             raise RunError(
                 f"At step {step}, {min(filter(None, faults))[1]}. Look for a division by zero, a root or "
-                "logarithm of a negative value, or runaway growth. Keep a target, a λ, a secretion or an "
-                "uptake from going negative with max(0, ...)."
+                "logarithm of a negative value, runaway growth, or a variable that swings thousands of times "
+                "in an MCS. Keep a target, a λ, a secretion or an uptake from going negative with "
+                "max(0, ...)."
             )
