@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from distcpm.errors import InputError, RunError
 from distcpm.model import Model, model_files, with_files
+from distcpm.model.units.table import as_stored
 from distcpm.output import layout
 from distcpm.output.disk import make_folder, replace_file
 
@@ -21,7 +22,7 @@ def store_model(model: Model, folder: Path) -> dict[str, Any]:
 
 def restore_model(stored: dict[str, Any], folder: Path) -> Model:
     try:
-        model = Model.model_validate(stored)
+        model = Model.model_validate(stored | {key: as_stored(stored[key]) for key in {"units"} & {*stored}})
     except ValidationError as error:
         raise RunError(f"The model in {folder} is not one that this distcpm can read: {error}") from error
     return with_files(model, {path: folder / path for path in model_files(model)})

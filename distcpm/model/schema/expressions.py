@@ -76,6 +76,12 @@ _TOKEN = re.compile(
 )
 
 
+def name_of(function: _Function) -> str:
+    """The name or sign of a function in an expression's program. All comparisons are "comparison"."""
+    named = {**FUNCTIONS, **_OPERATORS, "^": _POWER, "negative": np.negative}
+    return next((name for name, each in named.items() if each is function), "comparison")
+
+
 @dataclass(frozen=True)
 class Expression:
     """In postfix order: a number or a name is pushed, and a function replaces its arguments."""

@@ -2,29 +2,32 @@
 
 import math
 import re
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from distcpm.elementary import expm1
-from distcpm.errors import ModelWarning
 from distcpm.keys.problems import Key, Problem, dotted, shown
 from distcpm.keys.values import Table
 from distcpm.model.readers.stacks import is_image
-from distcpm.model.units.dimensions import LENGTH, NUMBER, Dimension
-from distcpm.model.units.free import free_dimension
+from distcpm.model.units.dimensions import FLOW_RATE, GROWTH, LENGTH, NUMBER, VOLUME, Dimension
 from distcpm.model.units.keys import Meaning, leaves, meaning_of
-from distcpm.model.units.quantities import Quantity, read, split, tidy
+from distcpm.model.units.parameters import Parameters, names_in_expressions
+from distcpm.model.units.quantities import (
+    Quantity,
+    has_open_denominator,
+    names_pixels,
+    product_of,
+    read,
+    split,
+    tidy,
+)
+from distcpm.model.units.remarks import NO_DEPTH, likely_slip, warn, warn_if_too_likely
 from distcpm.model.units.scale import Scale
 from distcpm.model.units.table import USUAL_CONCENTRATIONS, Units
 from distcpm.potts.settings import Potts
 
 _MOST_ROUNDING = 0.01  # of a whole number, without a warning
-_HIGHEST_CHANCE = 0.1  # per MCS; only one event fits in an MCS
 _FROZEN = 20  # a contact energy over the temperature
-_BUILT_IN_NAMES = (
-    "x y z t time step pi random image volume surface target_volume age neighbours shear_stress bonds"
-)
 
 
 class _Settings(Table):
@@ -41,7 +44,8 @@ class Conversion:
         self._tables = tables
         self._done: dict[Key, tuple[str, float]] = {}
         self._scale: Scale | None = None
-        self._names = _names_in_expressions(tables)
+        self._names = names_in_expressions(tables)
+        self._has_images = any(is_image(holder[key[-1]]) for key, holder, _ in leaves(tables))
         for key, holder, _ in leaves(tables):
             holder[key[-1]] = _from_pint(holder[key[-1]])
         if tables.get("units") is not None:
@@ -66,6 +70,7 @@ class Conversion:
                 raise Problem(("lattice", "shape"), 'needs 2 or 3 lengths, as in ["90 um", "40 um"].', shape)
             self._scale = replace(self._scale, dim=len(shape))
         self._convert(only_lengths=False)
+        self._convert_parameters()
         temperature = self._tables.get("temperature", 1.0)
         for key, (text, number) in self._done.items():
             if (
@@ -74,7 +79,7 @@ class Conversion:
                 and number > _FROZEN * temperature > 0
             ):
                 remark = f"is {number / temperature:.3g} times the temperature, which freezes the boundary."
-                _warn(key, text, f"{remark} Write contact energies as bare numbers near the temperature.")
+                warn(key, text, f"{remark} Write contact energies as bare numbers near the temperature.")
 
     def remarks_on(self, message: str) -> str:
         """Validation speaks of lattice numbers. This says where those that it names came from."""
@@ -89,7 +94,7 @@ class Conversion:
     def _convert(self, only_lengths: bool) -> None:
         for key, holder, table in leaves(self._tables):
             text = holder[key[-1]]
-            if not (isinstance(text, str) and (meaning := meaning_of(key, table))):
+            if not (isinstance(text, str) and (meaning := meaning_of(key, table)) and meaning.dimension):
                 continue
             if not split(text) and (meaning.formula or not self._scale or meaning.dimension == NUMBER):
                 continue
@@ -118,19 +123,20 @@ class Conversion:
         if is_named and not self._scale:
             return True
         try:
-            powers = read(text).powers
+            powers = (self._quantity(key, text, meaning) if self._scale else read(text)).powers
         except ValueError:
-            return True
+            return is_named or not names_pixels(text)
         if is_named and self._scale and "(" not in unit:
             assert meaning.dimension
             if powers == self._scale.size(meaning.dimension).powers and any(powers):
                 remedy = (
                     f'For the unit, write "1{unit}" after the number; for the name, put it in parentheses.'
                 )
-                _warn(key, text, f"is read as an expression, since the model uses that name. {remedy}")
+                warn(key, text, f"is read as an expression, since the model uses that name. {remedy}")
         return is_named
 
-    def _number(self, key: Key, text: str, meaning: Meaning) -> float:
+    def _quantity(self, key: Key, text: str, meaning: Meaning) -> Quantity:
+        """With any MCS in it as a time. Its sites stay, since they may be a length or a volume."""
         if not self._scale:
             raise ValueError(
                 "must be a number, without quotes or units, unless the model has [units]. "
@@ -141,33 +147,46 @@ class Conversion:
         except ValueError as error:
             hint = " To use a quantity in an expression, name it in [parameters]." * meaning.formula
             raise ValueError(f"{error}{hint}") from None
-        if meaning.dimension:
-            dimension, size = meaning.dimension, self._size(quantity, meaning.dimension, meaning.chemical)
+        is_of_image = meaning.dimension is not None and key[0] in ("lattice", "walls", "cells", "chemicals")
+        if is_of_image and ("scale" in key[-2:], quantity.sites) == (True, -1):  # as in "0.65 um/px"
+            return quantity._replace(sites=0)
+        if key[-1] == "min_pixels" and quantity.sites == 1 and names_pixels(text):
+            return quantity._replace(sites=0)
+        if self._has_images and names_pixels(text):
+            raise ValueError("may count an image's pixels, or the lattice's. Write \"sites\", or a length.")
+        timed = product_of([(quantity, 1), (read(self._scale.units.time), quantity.steps)])
+        return quantity._replace(value=timed.value, powers=timed.powers)
+
+    def _number(self, key: Key, text: str, meaning: Meaning) -> float:
+        quantity, dimension = self._quantity(key, text, meaning), meaning.dimension
+        assert self._scale and dimension
+        if quantity.sites and (dimension.surface_links or dimension.contact_links):
+            raise ValueError("is counted in pairs of neighbours, not sites. Write a bare number, or use µm.")
+        if quantity.sites:
+            is_count = quantity.sites == 1 and dimension in (VOLUME, GROWTH, FLOW_RATE)
+            sites = self._scale.size(VOLUME if is_count else LENGTH)
+            quantity = product_of([(quantity, 1), (sites, quantity.sites)])
         else:
-            dimension, concentration = free_dimension(quantity, self._scale)
-            size = self._size(quantity, dimension, None, concentration)
-        is_flat = dimension.flat_unit and size.powers != self._scale.size(dimension).powers
+            is_count = False
+        size = self._size(text, quantity, dimension, meaning.chemical)
+        is_flat = is_count or (dimension.flat_unit and size.powers != self._scale.size(dimension).powers)
         if dimension.depth and self._scale.dim == 2 and not (is_flat or self._scale.units.depth):
-            _warn(key, text, "takes the 2D lattice to be one site deep. Give the true depth as units.depth.")
+            warn(key, text, NO_DEPTH)
         number = tidy(quantity.value / size.value)
-        if meaning.chance and number > 0:
-            if number > _HIGHEST_CHANCE:
-                _warn(
-                    key, text, f"is {number:.3g} per MCS, but only one event fits in each. Lower units.time."
-                )
+        if meaning.chance and number > 0 and not read(text).steps:  # per MCS, it is a probability already
+            warn_if_too_likely(key, text, number)
             return tidy(-expm1(-number))
         return _rounded(key, text, number) if meaning.whole and math.isfinite(number) else number
 
-    def _size(
-        self, quantity: Quantity, dimension: Dimension, chemical: str | None, concentration: str | None = None
-    ) -> Quantity:
+    def _size(self, text: str, quantity: Quantity, dimension: Dimension, chemical: str | None) -> Quantity:
         """The lattice unit that the quantity is to be counted in."""
         assert self._scale
-        if dimension.concentration and not self._scale.units.concentration:
-            self._adopt_concentration(quantity, dimension)
+        if dimension.concentration:
+            sizes = {each: self._scale.size(dimension, each) for each in USUAL_CONCENTRATIONS}
+            self._adopt_concentration(max(sizes, key=lambda each: sizes[each].powers == quantity.powers))
         scale = self._scale
-        concentration = concentration or scale.concentration(chemical)
-        if lack := scale.lacks(dimension._replace(concentration=0) if concentration else dimension, chemical):
+        concentration = scale.concentration(chemical)
+        if lack := scale.lacks(dimension, chemical):
             raise ValueError(lack)
         may_be_flat = scale.dim == 2 and bool(dimension.flat_unit)
         for flat in {False, may_be_flat}:
@@ -176,22 +195,42 @@ class Conversion:
         if dimension == NUMBER:
             raise ValueError("has the wrong dimension: this is a pure number. Remove the unit.")
         unit = dimension.unit.format(c=(split(concentration or "") or (1, ""))[1])
+        other_kind = " For another kind of concentration, give each chemical its own in units.concentration."
         raise ValueError(
             f"has the wrong dimension. It needs units of {dimension.name}, such as {unit}"
             + (f", or in 2D {dimension.flat_unit}." if may_be_flat else ".")
-            + " For another kind of concentration, give each chemical its own in units.concentration."
-            * bool(dimension.concentration)
+            + (likely_slip(text, bool(dimension.concentration)) or other_kind * bool(dimension.concentration))
         )
 
-    def _adopt_concentration(self, quantity: Quantity, dimension: Dimension) -> None:
-        """It is written into the model, so that the output knows it."""
+    def _convert_parameters(self) -> None:
+        """They come last, when the units of concentration and all the expressions are known."""
+        quantities = {}
+        for key, holder, table in leaves(self._tables):
+            if key[:-1] != ("parameters",) or holder is not table or not isinstance(table[key[-1]], str):
+                continue
+            text = table[key[-1]]
+            if not (self._scale or split(text)):
+                continue
+            try:
+                quantities[key[-1]] = quantity = self._quantity(key, text, Meaning(None))
+            except ValueError as error:
+                raise Problem(key, str(error), text) from None
+            if has_open_denominator(text):
+                remedy = 'If it divides, put it in parentheses, as in "1e5 / (M s)"; if not, put it first.'
+                warn(key, text, f"is multiplied by its last unit. {remedy}")
+            if quantity.powers[3] or (quantity.grams and self._tables.get("chemicals")):
+                self._adopt_concentration(USUAL_CONCENTRATIONS[not quantity.powers[3]])
+        if quantities and self._scale:
+            for name, number in Parameters(self._tables, quantities, self._scale).convert().items():
+                self._done["parameters", name] = self._tables["parameters"][name], number
+                self._tables["parameters"][name] = number
+
+    def _adopt_concentration(self, chosen: str) -> None:
+        """Unless the model has one. It is written into the model, so that the output knows it."""
         scale = self._scale
-        assert scale
-        fitting = [
-            each for each in USUAL_CONCENTRATIONS if scale.size(dimension, each).powers == quantity.powers
-        ]
-        self._tables["units"]["concentration"] = chosen = (fitting or USUAL_CONCENTRATIONS)[0]
-        self._scale = replace(scale, units=scale.units.model_copy(update={"concentration": chosen}))
+        if scale and not scale.units.concentration:
+            self._tables["units"]["concentration"] = chosen
+            self._scale = replace(scale, units=scale.units.model_copy(update={"concentration": chosen}))
 
 
 def _rounded(key: Key, text: str, number: float) -> int:
@@ -201,12 +240,8 @@ def _rounded(key: Key, text: str, number: float) -> int:
             f"is {number:.3g} in lattice units, which rounds to 0. Raise it, or make [units] finer."
         )
     if abs(whole - number) > _MOST_ROUNDING * abs(number):
-        _warn(key, text, f"is {number:.4g} in lattice units, and is rounded to {whole}.")
+        warn(key, text, f"is {number:.4g} in lattice units, and is rounded to {whole}.")
     return whole
-
-
-def _warn(key: Key, text: str, remark: str) -> None:
-    warnings.warn(f"{dotted(key)} = {shown(text)} {remark}", ModelWarning, stacklevel=2)
 
 
 def _from_pint(value: Any) -> Any:
@@ -216,11 +251,3 @@ def _from_pint(value: Any) -> Any:
     if getattr(value.magnitude, "ndim", 0):
         return [_from_pint(each) for each in value]
     return f"{value.magnitude} {value.units:D}"
-
-
-def _names_in_expressions(tables: dict[str, Any]) -> set[str]:
-    def table(holder: Any, key: str) -> dict[str, Any]:
-        return holder[key] if isinstance(holder, dict) and isinstance(holder.get(key), dict) else {}
-
-    variables = [name for cell in table(tables, "types").values() for name in table(cell, "variables")]
-    return {*_BUILT_IN_NAMES.split(), *table(tables, "parameters"), *table(tables, "chemicals"), *variables}

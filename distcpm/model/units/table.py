@@ -1,14 +1,17 @@
 """The table [units]: what the lattice's units stand for."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import Table
-from distcpm.model.units.quantities import read
+from distcpm.model.units.quantities import as_pint_reads, read
+from distcpm.model.units.remarks import likely_slip
 
 USUAL_CONCENTRATIONS = ("1 µM", "1 ng/mL")
+_PER = {"1 um": (-1, 0), "2 ms": (0, -1)}  # powers of sites and steps, as in "2 ms/MCS"
 _RANGE = (1e-40, 1e20)  # in SI; products of several must stay finite
 
 
@@ -18,8 +21,10 @@ def _like(*examples: str) -> Any:
         if not isinstance(text, str):
             raise ValueError(f"{wanted}: a number and a unit, in quotes.")
         quantity = read(text)
-        if quantity.powers not in [read(example).powers for example in examples]:
-            raise ValueError(f"has the wrong dimension. It {wanted}.")
+        is_per_lattice_unit = (quantity.sites, quantity.steps) in ((0, 0), _PER.get(examples[0]))
+        if quantity.powers not in [read(example).powers for example in examples] or not is_per_lattice_unit:
+            slip = likely_slip(text, examples == USUAL_CONCENTRATIONS)
+            raise ValueError(f"has the wrong dimension. It {wanted}.{slip}")
         if not _RANGE[0] < quantity.value < _RANGE[1]:
             raise ValueError("must be above 0, and of a size that a lab could measure.")
         return text
@@ -37,6 +42,19 @@ def _one_or_each(given: Any) -> Any:
         except ValueError as error:
             raise Problem((chemical,), str(error), text) from None
     return given
+
+
+def as_stored(units: Any) -> Any:
+    """A run's stored [units], with any spelling that is now refused put into the SI units that it ran in."""
+    if isinstance(units, dict):
+        return {key: as_stored(each) for key, each in units.items()}
+    if isinstance(units, str):
+        with suppress(ValueError):
+            if any(read(units).powers):
+                return units
+        with suppress(Exception):  # pint raises errors of many classes, and validation will report it
+            return as_pint_reads(units)
+    return units
 
 
 _Length = Annotated[str, BeforeValidator(_like("1 um"))]
