@@ -13,6 +13,7 @@ Key = tuple[str | int, ...]
 
 _MOST_PROBLEMS_SHOWN = 10
 _MOST_CHOICES_SHOWN = 20
+_LISTS_OF_SHAPES = ("walls", "cells", "sources")
 _REMEDIES = {
     "greater_than": "must be above {gt}",
     "greater_than_equal": "must be at least {ge}",
@@ -100,11 +101,11 @@ def explain(error: ValidationError) -> str:
 
 def _problem(detail: Mapping[str, Any]) -> Problem:
     place = detail["loc"]
-    # After a list index pydantic names the shape that it chose, which is not a key of the file.
+    # After an index in a list of shapes, pydantic names the one that it chose, which is no key of the file.
     key = tuple(
         part
-        for before, part in zip((None, *place), place, strict=False)
-        if not isinstance(before, int) and part != "[key]"
+        for listing, index, part in zip((None, None, *place), (None, *place), place, strict=False)
+        if not (listing in _LISTS_OF_SHAPES and isinstance(index, int)) and part != "[key]"
     )
     kind, context, value = detail["type"], detail.get("ctx", {}), detail["input"]
     cause = context.get("error")
