@@ -15,7 +15,7 @@ OPERATORS = {
     "==": (3, np.equal), "!=": (3, np.not_equal), "+": (4, np.add), "-": (4, np.subtract),
     "*": (5, np.multiply), "/": (5, np.divide),
 }  # fmt: skip
-FUNCTIONS = {"sin": np.sin, "abs": np.abs, "ln": np.log, "log": np.log10, "log2": np.log2, "sqrt": np.sqrt}
+FUNCTIONS = {"sin": np.sin, "abs": np.abs, "ln": np.log, "log": np.log, "log2": np.log2, "sqrt": np.sqrt}
 SIGN, POWER, ATOM = 6, 7, 8
 
 
@@ -101,7 +101,7 @@ def test_any_text_is_translated_or_refused(words):
         ("1<2<2", 1),
         ("0 ? 1 : 0 ? 2 : 3", 3),
         ("1||0&&0", 1),
-        ("log(100)", 2),
+        ("log(100)", 4.605170186),
     ],
 )
 def test_known_values(text, expected):

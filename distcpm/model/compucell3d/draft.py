@@ -24,6 +24,8 @@ class Draft:
         self.notes: list[str] = []
         self.size = [1, 1, 1]  # along the project's x, y and z
         self.axes = [0, 1]  # those of them that the model has
+        self.wrapped_fields = [False, False]  # by the model's axes, for a field with no conditions
+        self.version: tuple[int, ...] = ()  # of the CompuCell3D that wrote the project, if it says
         self.names: dict[str, str] = {}  # of the types: the project's, to the model's
         self.type_ids: dict[str, int] = {}  # by the model's names
         self.types: dict[str, dict[str, Any]] = {}
@@ -86,6 +88,10 @@ class Draft:
     def flat(self, vector: Sequence[Any]) -> list[Any]:
         """From the project's three axes to the model's."""
         return [vector[axis] for axis in self.axes]
+
+    def plane(self) -> dict[str, str]:
+        """The key that tells a file of sites which plane a 2D lattice is, unless it is that of x and y."""
+        return {} if self.axes[:2] == [0, 1] else {"axes": "".join(AXES[axis] for axis in self.axes)}
 
     def order(self, parent: Element, *tags: str) -> int:
         """Of a neighbourhood, from the first of these tags that is there: an order, or else a distance."""

@@ -1,5 +1,6 @@
 """What the solvers' <DiffusionField> elements share: a start, edges, secretion and expressions."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from distcpm.model.compucell3d.elements import Element
 from distcpm.model.compucell3d.muparser import translate, words_of
 
 Edges = dict[str, float]
+_NATURAL_LOG_SINCE = (4, 4, 1)
 
 
 def open_fields(draft: Draft, solver: Element) -> list[tuple[str, Element, Element]]:
@@ -31,7 +33,8 @@ def open_fields(draft: Draft, solver: Element) -> list[tuple[str, Element, Eleme
         if formula and formula.text:
             chemical["initial"] = expression(draft, formula, coordinates(draft))
         elif file and file.text:
-            chemical["initial_file"] = draft.file(file)
+            path = draft.file(file)
+            chemical["initial_file"] = {"file": path, **draft.plane()} if draft.plane() else path
         found.append((name, field, data))
     draft.solvers[solver.get("Type")] = [name for name, _, _ in found]
     return found
@@ -52,10 +55,15 @@ def coordinates(draft: Draft) -> dict[str, str]:
 
 
 def expression(draft: Draft, element: Element, names: Mapping[str, str]) -> str:
-    if "log" in words_of(element.text):
-        draft.note(element, "`log` is taken to base 10, as in CompuCell3D's parser. The natural one is `ln`.")
+    text = element.text
+    if "log" in words_of(text):
+        is_old = () < draft.version < _NATURAL_LOG_SINCE
+        text = re.sub(r"\blog\b", "log10", text) if is_old else text
+        taken = "to base 10, as in this project's Version" if is_old else "as the natural logarithm"
+        change = "CompuCell3D's is to base 10 up to 4.4.0, and natural from 4.4.1 on"
+        draft.note(element, f"`log` is taken {taken}. {change}. `ln` and `log10` leave no doubt.")
     try:
-        return translate(element.text, names)
+        return translate(text, names)
     except InputError as error:
         element.refuse(str(error))
         return "0"

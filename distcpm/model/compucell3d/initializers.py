@@ -28,7 +28,7 @@ def read_piff(draft: Draft, steppable: Element) -> None:
         }
         if len({cluster for cluster, *_ in cells}) < len(cells):
             name.refuse("its clusters of several compartments are not supported.")
-    entry: dict[str, Any] = {"file": file}
+    entry: dict[str, Any] = {"file": file, **draft.plane()}
     if renamed := {
         theirs: ours
         for theirs, ours in draft.names.items()

@@ -21,7 +21,7 @@ _OF_ONE = {
     name: name + "({0})"
     for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt", "abs", "sign")
 }
-_OF_ONE |= {"ln": "log({0})", "log": "log10({0})", "log10": "log10({0})", "log2": "(log({0}) / log(2))"}
+_OF_ONE |= {"ln": "log({0})", "log": "log({0})", "log10": "log10({0})", "log2": "(log({0}) / log(2))"}
 _OF_ONE |= {"asin": "asin({0})", "acos": "acos({0})", "atan": "atan({0})", "rint": "floor(({0}) + 0.5)"}
 _OF_MANY: dict[str, Callable[[list[str]], str]] = {
     "min": lambda parts: f"min({', '.join(parts)})" if parts[1:] else f"({parts[0]})",

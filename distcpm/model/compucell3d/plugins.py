@@ -11,6 +11,7 @@ WITHOUT_ENERGY = (
     *("CenterOfMass", "MomentOfInertia", "BoundaryMonitor", "CellTypeMonitor", "CurvatureCalculator"),
     *("PolarizationVector", "PlayerSettings"),
 )
+_SURFACES = ("Surface", "SurfaceFlex", "SurfaceLocalFlex", "SurfaceEnergy")
 _COUNTS = {"merks": "either", "regular": "gainer", "reciprocated": "both"}
 # The later of these attributes wins, unless a formula is named.
 _FORMS = {
@@ -44,17 +45,24 @@ def _volume(draft: Draft, plugin: Element) -> None:
 
 
 def _surface(draft: Draft, plugin: Element) -> None:
-    if plugin.first("NeighborOrder"):
-        draft.data["potts"]["surface_order"] = draft.order(plugin, "NeighborOrder")
     if (scale := plugin.number("ScaleSurface", 1)) <= 0:
         plugin.refuse("ScaleSurface must be above 0.")
     _constraint(draft, plugin, "Surface", scale or 1)
 
 
-def _surface_tracker(draft: Draft, plugin: Element) -> None:
-    tags = ("NeighborOrder", "MaxNeighborOrder", "MaxNeighborDistance")
-    if plugin.first(*tags):
-        draft.data["potts"]["surface_order"] = draft.order(plugin, *tags)
+def read_surface_order(draft: Draft, plugins: dict[str, Element]) -> None:
+    """The first plugin in the file that counts surfaces fixes their order. CompuCell3D reads no other's."""
+    tags = {name: ["NeighborOrder"] for name in _SURFACES}
+    tags["SurfaceTracker"] = ["NeighborOrder", "MaxNeighborOrder", "MaxNeighborDistance"]
+    counting = [name for name in plugins if name in tags]
+    for name in counting[:1]:
+        draft.data["potts"]["surface_order"] = draft.order(plugins[name], *tags[name])
+    for name in counting[1:]:
+        for ignored in plugins[name].skip(*tags[name]):
+            order = draft.data["potts"]["surface_order"]
+            draft.note(
+                ignored, f"is left out, as in CompuCell3D: {counting[0]} comes first, with order {order}."
+            )
 
 
 def _contact(draft: Draft, plugin: Element) -> None:
@@ -203,8 +211,7 @@ def _global_connectivity(draft: Draft, plugin: Element) -> None:
 # In the order in which they must be read. Old names of one plugin share its reader.
 READERS: list[tuple[tuple[str, ...], Callable[[Draft, Element], None]]] = [
     (("Volume", "VolumeFlex", "VolumeLocalFlex", "VolumeEnergy"), _volume),
-    (("Surface", "SurfaceFlex", "SurfaceLocalFlex", "SurfaceEnergy"), _surface),
-    (("SurfaceTracker",), _surface_tracker),
+    (_SURFACES, _surface),
     (("Contact",), _contact),
     (("LengthConstraint", "LengthConstraintLocalFlex"), _length),
     (("ExternalPotential",), _external_potential),

@@ -43,12 +43,17 @@ def _read_lattice(draft: Draft, potts: Element) -> None:
         potts.refuse("Dimensions is missing.")
     flat = [axis for axis in (2, 1, 0) if draft.size[axis] == 1][:1]
     draft.axes = [axis for axis in range(3) if axis not in flat]
-    periodic = []
+    periodic, for_fields = [], []
     for axis, length in zip(AXES, draft.size, strict=True):
         edge = potts.first(f"Boundary_{axis}")
         if edge and edge.text.casefold() not in ("periodic", "noflux"):
             edge.refuse(f'{shown(edge.text)} is neither "Periodic" nor "NoFlux".')
-        periodic.append(bool(edge and edge.text.casefold() == "periodic" and length > 1))
+        for_fields.append(bool(edge and edge.text.casefold() == "periodic" and length > 1))
+        periodic.append(bool(edge and edge.text == "Periodic" and length > 1))
+        if edge and periodic[-1] != for_fields[-1]:
+            remark = "is closed to cells, as in CompuCell3D, though fields wrap round. For cells to wrap too"
+            draft.note(edge, f'{shown(edge.text)} {remark}, write "Periodic".')
+    draft.wrapped_fields = draft.flat(for_fields)
     draft.data["lattice"] = {"shape": draft.flat(draft.size), "periodic": draft.flat(periodic)}
 
 

@@ -95,8 +95,9 @@ def _scripts_beside(xml: Path) -> list[str]:
 
 
 def _read_model(draft: Draft, root: Element) -> None:
-    for attribute in ("version", "Version", "Revision"):
-        root.has(attribute)
+    root.has("Revision")
+    version = root.get("Version", root.get("version", ""))
+    draft.version = tuple(map(int, re.findall(r"[0-9]{1,9}", version)))
     root.skip("Metadata")
     named = _by_name(draft, root.all("Plugin"), "Name")
     if types := named.pop("CellType", None):
@@ -107,6 +108,7 @@ def _read_model(draft: Draft, root: Element) -> None:
     read_potts(draft, potts)
     for name, steppable in _by_name(draft, root.all("Steppable"), "Type").items():
         _read_steppable(draft, name, steppable)
+    plugins.read_surface_order(draft, named)
     for names, read in _PLUGINS:
         for name in filter(named.__contains__, names):
             read(draft, named.pop(name))

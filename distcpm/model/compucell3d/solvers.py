@@ -12,7 +12,6 @@ from distcpm.model.compucell3d.elements import Element
 from distcpm.model.compucell3d.muparser import words_of
 
 _MOST_PER_STEP = {2: 0.23, 3: 0.14}  # of a diffusivity
-_TIME_TAGS = ("DeltaT", "DeltaX", "ExtraTimesPerMCS")
 _TOLERANCES = (
     *("MaxLinearIterations", "LinearSolverTolerance", "StopIfLinearSolverHasNotConverged"),
     *("MaxNewtonIterations", "NewtonFTolerance", "NewtonSTPTolerance", "StopNewtonIfToleranceGrows"),
@@ -24,21 +23,31 @@ def read_self_scaling(draft: Draft, solver: Element) -> None:
     """DiffusionSolverFE and ReactionDiffusionSolverFE, which choose their own number of steps."""
     reacts, opened = solver.get("Type").startswith("Reaction"), fields.open_fields(draft, solver)
     is_implicit = solver.get("Type").endswith("_Implicit")
+    scales_slopes = reacts and not is_implicit  # by each field's own DeltaX
     draft.skip_inert(solver, "ExtraTimesPerMCS", "AutoscaleDiffusion")
-    draft.skip_inert(solver, *["DeltaT"] * (not is_implicit), *["DeltaX"] * (not reacts))
+    draft.skip_inert(solver, *["DeltaT", "DeltaX"] * (not is_implicit))
     solver.skip(*_TOLERANCES * is_implicit)
     time, spacing = (
         solver.number("DeltaT", 1) if is_implicit else 1,
-        solver.number("DeltaX", 1) if reacts else 1,
+        solver.number("DeltaX", 1) if is_implicit else 1,
     )
     if min(time, spacing) <= 0:
         solver.refuse("DeltaT and DeltaX must be above 0.")
         time = spacing = 1
     scales = (time / (spacing * spacing), time) if is_implicit else (1, 1)
     for name, field, data in opened:
+        draft.skip_inert(data, "DeltaT", "ExtraTimesPerMCS", "DoNotDiffuseTo", "DoNotDecayIn")
+        is_on_gpu = not reacts and solver.get("Type").endswith("_OpenCL")
         draft.skip_inert(
-            data, *_TIME_TAGS, "DoNotDiffuseTo", "DoNotDecayIn", *["AdditionalTerm"] * (not reacts)
+            data, *["DeltaX"] * (not (scales_slopes or is_on_gpu)), *["AdditionalTerm"] * (not reacts)
         )
+        for used in data.skip("DeltaX") if is_on_gpu else ():
+            draft.note(
+                used, "is left out, as by DiffusionSolverFE. The OpenCL solver uses it, and will differ."
+            )
+        if scales_slopes and (own := data.first("DeltaX")):
+            draft.note(own, "scales only the slopes at the edges, as in CompuCell3D, and not diffusion.")
+        spacing = data.number("DeltaX", 1) if scales_slopes else spacing
         diffusivities, decays = (
             dict.fromkeys([MEDIUM, *draft.types], scale * usual)
             | {draft.type_in(entry, "CellType"): scale * entry.value() for entry in reversed(data.all(tag))}
@@ -127,7 +136,9 @@ def _write(
 
 
 def _write_edges(draft: Draft, name: str, conditions: Element | None, spacing: float) -> None:
-    if conditions:
+    if not conditions:
+        fields.set_periodic(draft, draft.chemicals[name], draft.wrapped_fields)
+    else:
         chemical, (periodic, values, slopes) = draft.chemicals[name], fields.read_edges(draft, conditions)
         fields.set_periodic(draft, chemical, periodic)
         if values:

@@ -13,7 +13,7 @@ from distcpm.model.geometry.pieces import split
 from distcpm.model.readers.images import Image, open_image
 from distcpm.model.readers.piff import BACKGROUND, PIFF_SUFFIXES, WALL, read_piff, type_index
 from distcpm.model.readers.stacks import IMAGE_SUFFIXES, stored_types
-from distcpm.model.schema.image_keys import given_keys
+from distcpm.model.schema.image_keys import flat_axis, given_keys
 from distcpm.model.schema.lattice import Lattice
 from distcpm.model.schema.regions import CellFile, MaskCell
 from distcpm.model.schema.shapes import UNBOUNDED, Block
@@ -44,9 +44,10 @@ class PiffPainter(FilePainter):
     def __init__(self, entry: CellFile, lattice: Lattice, declared: Sequence[str]) -> None:
         if entry.type is not None or entry.types:
             raise InputError("a PIFF file names the type of each cell itself; remove `type` and `types`.")
-        for key in given_keys(entry) + ["split"] * entry.split:
+        for key in [key for key in given_keys(entry) if key != "axes"] + ["split"] * entry.split:
             raise InputError(f"`{key}` is for images, and a PIFF file places its cells itself. Remove it.")
-        self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared, tuple(entry.rename.items()))
+        rename, flat = tuple(entry.rename.items()), flat_axis(entry, lattice.dim)
+        self._rows = rows = read_piff(Path(entry.file), lattice.shape, declared, rename, flat)
         labels, first = np.unique(np.where(rows.types >= 0, rows.ids, rows.types), return_index=True)
         super().__init__(entry.file, labels, rows.types[first])
         self.bounds = [

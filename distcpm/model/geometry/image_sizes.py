@@ -1,17 +1,19 @@
 """Fills in what a model leaves to its images: their scales, and the lattice's shape."""
 
+import math
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from distcpm.errors import InputError
+from distcpm.errors import InputError, ModelWarning
 from distcpm.keys.problems import Key, Problem, dotted, explain
 from distcpm.keys.values import LONGEST_AXIS
 from distcpm.model.files import locate
 from distcpm.model.readers.placement import pixel_width, scales_of, sizes_of
-from distcpm.model.readers.selection import Selection, select
+from distcpm.model.readers.selection import Selection, select, squeezed
 from distcpm.model.readers.stacks import is_image, open_stack
 from distcpm.model.readers.voxels import MICROMETRE
 from distcpm.model.schema.image_keys import ImageFile
@@ -70,7 +72,12 @@ def _measured(
     try:
         with open_stack(path) as stack:
             image = select(stack, keys, shape)
-            if site_um and keys.scale is None and image.unit and (width := pixel_width(image)):
+            width = pixel_width(image) if image.unit else None
+            fills_lattice = squeezed(image.in_order(image.shape)) == squeezed(shape) and not keys.offset
+            if stack.voxel.passed_over or (stack.voxel.is_from_tags and fills_lattice):
+                if site_um and keys.scale is None:
+                    _warn_of_size(path, stack.voxel.passed_over or width or site_um, site_um)
+            elif site_um and keys.scale is None and width:
                 if image.unit != MICROMETRE:
                     raise InputError(f'gives its voxel size in "{image.unit}", an unknown unit. Add `scale`.')
                 # Files round their sizes, which must not turn a scale of 1 into 0.9999999.
@@ -79,6 +86,15 @@ def _measured(
     except InputError as error:
         raise InputError(f"{dotted(key)}: {error}") from None
     return keys, image
+
+
+def _warn_of_size(path: Path, width: float, site_um: float) -> None:
+    if not math.isclose(width, site_um, rel_tol=0.01):
+        message = (
+            f"{path}: its resolution gives pixels of {width:.4g} µm, but each is taken as one site, of "
+            f'{site_um:.4g} µm. Give it scale = 1 to keep that, or scale = "{width:.4g} um" for that size.'
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def _shape_of(

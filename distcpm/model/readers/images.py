@@ -72,8 +72,8 @@ def _open_version(
             )
         selection = select(stack, keys, shape)
         placement = place(selection, keys, shape, periodic)
-        pixels = read(stack, selection, _thresholder(keys.threshold))
-        warnings = [*selection.warnings, *placement.warnings]
+        pixels = read(stack, selection, _converter(stack.zero, keys.threshold))
+        warnings = [*stack.remarks, *selection.warnings, *placement.warnings]
         if keys.threshold is not None:
             if len(pixels.values) == 1:
                 warnings.append(
@@ -93,6 +93,11 @@ def _open_version(
                     "threshold = 0.5."
                 )
     return Image(pixels, placement, tuple(f"{keys.file}: {warning}" for warning in warnings))
+
+
+def _converter(zero: int, threshold: float | tuple[float, ...] | None) -> Convert:
+    choose = _thresholder(threshold)
+    return (lambda values: choose(values.astype(np.int32) - zero)) if zero else choose
 
 
 def _thresholder(threshold: float | tuple[float, ...] | None) -> Convert:

@@ -41,24 +41,42 @@ def type_index(name: str, declared: Sequence[str]) -> int:
     return WALL if built_in == "wall" else BACKGROUND
 
 
-def read_piff(path: Path, shape: tuple[int, ...], declared: Sequence[str], rename: Renaming = ()) -> Piff:
-    return _read_version(path, shape, tuple(declared), rename, file_version(path))
+def read_piff(
+    path: Path,
+    shape: tuple[int, ...],
+    declared: Sequence[str],
+    rename: Renaming = (),
+    flat: int | None = None,
+) -> Piff:
+    """`flat` is the file's axis that a 2D lattice lacks. Default: z, or else one with which the rows fit."""
+    return _read_version(path, shape, tuple(declared), rename, flat, file_version(path))
 
 
 # Cached, because loading a model and building its simulation both need the rows.
 @lru_cache(maxsize=4)
 def _read_version(
-    path: Path, shape: tuple[int, ...], declared: Sequence[str], rename: Renaming, version: tuple[int, ...]
+    path: Path,
+    shape: tuple[int, ...],
+    declared: Sequence[str],
+    rename: Renaming,
+    flat: int | None,
+    version: tuple[int, ...],
 ) -> Piff:
     lines = read_text(path, _LARGEST_FILE).split("\n")
+
+    def in_plane(flat: int) -> Piff:
+        rows = _read_lines(path, lines, (*shape[:flat], 1, *shape[flat:]), declared, rename)
+        return replace(rows, bounds=rows.bounds[:, [*(axis for axis in range(3) if axis != flat), flat]])
+
+    if len(shape) == 3:
+        return _read_lines(path, lines, shape, declared, rename)
     try:
-        return _read_lines(path, lines, (*shape, 1)[:3], declared, rename)
+        return in_plane(2 if flat is None else flat)
     except InputError:
         # CompuCell3D's 2D lattices may lie in the plane of x and z, or of y and z.
-        for flat, order in ((1, [0, 2, 1]), (0, [1, 2, 0])) if len(shape) == 2 else ():
+        for other in (1, 0) if flat is None else ():
             with suppress(InputError):
-                rows = _read_lines(path, lines, (*shape[:flat], 1, *shape[flat:]), declared, rename)
-                return replace(rows, bounds=rows.bounds[:, order])
+                return in_plane(other)
         raise
 
 

@@ -15,7 +15,7 @@ from distcpm.keys.values import AXES
 from distcpm.model.readers.images import Image, open_image
 from distcpm.model.readers.pixels import MappedImage
 from distcpm.model.readers.text import file_version, read_text
-from distcpm.model.schema.image_keys import ImageFile, given_keys, image_keys
+from distcpm.model.schema.image_keys import ImageFile, flat_axis, given_keys, image_keys
 
 _TEXT_SUFFIXES = (".txt", ".dat", ".csv", "")
 _COLUMNS = (*AXES, "value")
@@ -30,13 +30,13 @@ def open_values(
     path = Path(keys.file)
     if path.suffix.lower() not in _TEXT_SUFFIXES:
         return open_image(keys, shape, whole=False, periodic=periodic)
-    for key in given_keys(keys):
+    for key in sorted({*given_keys(keys)} - {"axes"}):
         raise InputError(f"{path}: `{key}` is for images, and this file lists its sites itself. Remove it.")
-    return _read_rows(path, shape, file_version(path))
+    return _read_rows(path, shape, flat_axis(keys, len(shape)), file_version(path))
 
 
 @lru_cache(maxsize=4)
-def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> MappedImage:
+def _read_rows(path: Path, shape: tuple[int, ...], flat: int | None, version: tuple[int, ...]) -> MappedImage:
     rows, lines = list[list[float]](), list[int]()
     header: list[str] = []
     for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
@@ -56,7 +56,8 @@ def _read_rows(path: Path, shape: tuple[int, ...], version: tuple[int, ...]) -> 
     table = np.array(rows)
     places, whole_shape = table[:, :3], list(shape)
     if len(shape) == 2:  # its plane need not be that of x and y
-        whole_shape.insert(next((axis for axis in (2, 1, 0) if not places[:, axis].any()), 2), 1)
+        unused = next((axis for axis in (2, 1, 0) if not places[:, axis].any()), 2)
+        whole_shape.insert(unused if flat is None else flat, 1)
     for first in np.flatnonzero(((places < 0) | (places >= whole_shape)).any(axis=1))[:1]:
         raise InputError(
             f"{path}, line {lines[first]}: the site lies outside the lattice, of shape {list(shape)}. "

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from distcpm.model.readers.voxels import Voxel, voxel_of
 _TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (*_TIFF_SUFFIXES, ".png", ".npy")
 _TIFFFILE_AS_IMAGEJ = "1.11a"  # the version of ImageJ that tifffile gives in the files that it writes
+_SIGNED_IN_IMAGEJ = [0, -32768, 1]  # a straight line, with its offset and slope
+_UNCALIBRATED = 20  # ImageJ's number for no function
 
 # For each stored axis, the one position to read, or all of them.
 Index = tuple[int | slice, ...]
@@ -34,6 +36,8 @@ class Stack:
     has_alpha: bool = False
     doubt: str = ""  # why `axes` may be wrong
     is_lossy: bool = False
+    zero: int = 0  # the stored value that stands for 0
+    remarks: tuple[str, ...] = ()  # on values that a viewer shows otherwise than they are read
 
     def parts(self, index: Index) -> Iterator[np.ndarray]:
         """The chosen pixels in the stored order, a few planes at a time."""
@@ -151,4 +155,18 @@ def _tiff(path: Path, tiff: Any) -> Stack:
         or first.photometric == tifffile.PHOTOMETRIC.RGB
     )
     is_lossy = "JPEG" in getattr(first.compression, "name", "")
-    return Stack(path, shape, axes, series.dtype, array, pages, voxel_of(tiff), has_alpha, doubt, is_lossy)
+    stack = Stack(path, shape, axes, series.dtype, array, pages, voxel_of(tiff), has_alpha, doubt, is_lossy)
+    calibration = [notes.get(key) for key in ("cf", "c0", "c1")]
+    is_signed = calibration == _SIGNED_IN_IMAGEJ and series.dtype.newbyteorder("=") == np.uint16
+    remarks = []
+    if calibration[0] not in (None, _UNCALIBRATED) and calibration != [0, 0, 1] and not is_signed:
+        remarks.append(
+            "has a calibration of its values, which is not applied: the stored values are read. For the "
+            "calibrated ones, convert it to 32-bit in ImageJ."
+        )
+    if first.photometric == tifffile.PHOTOMETRIC.MINISWHITE:
+        remarks.append(
+            "shows 0 as white. Its stored values are read, as in ImageJ, so what looks dark is high. If you "
+            "mean what looks bright, invert the image, or give `threshold` a range such as [0, 127]."
+        )
+    return replace(stack, zero=2**15 * is_signed, remarks=tuple(remarks))

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from distcpm.errors import InputError
 from distcpm.keys.problems import Problem
 from distcpm.keys.values import LONGEST_AXIS, FileName, Integer, Length, Number, Table, Vector
 
@@ -37,6 +38,7 @@ def _rising(limits: tuple[float, float]) -> tuple[float, float]:
     return limits
 
 
+_PLANES = ("yz", "xz", "xy")
 _Index = Annotated[Integer, Field(ge=0)]
 _Limits = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2), AfterValidator(_rising)]
 _Lengths = Annotated[tuple[Length, ...], Field(min_length=2, max_length=3)]
@@ -96,6 +98,15 @@ def image_keys(source: str | ImageFile) -> ImageFile:
     if isinstance(source, str):
         return ImageFile.model_construct(file=source)
     return ImageFile.model_construct(**{key: getattr(source, key) for key in ImageFile.model_fields})
+
+
+def flat_axis(source: ImageFile, dim: int) -> int | None:
+    """For a file that lists sites by x, y and z: the one that its `axes` leaves out of a 2D lattice."""
+    if source.axes is None:
+        return None
+    if dim != 2 or source.axes not in _PLANES:
+        raise InputError('for a list of sites, `axes` names the plane of a 2D lattice: "xy", "xz" or "yz".')
+    return _PLANES.index(source.axes)
 
 
 def given_keys(source: ImageFile) -> list[str]:
