@@ -36,6 +36,18 @@ status=0
 # Status 75 must not kill the ranks that are still ending, but a crashed rank must not leave them waiting.
 srun --mpi="$mpi" --cpus-per-task="$threads" --kill-on-bad-exit=0 --wait=60 distcpm "${command[@]}" || status=$?
 
+# A time limit within the seconds of warning brings the signal at once, and would in every later turn too.
+warning=$(sed -n 's/^#SBATCH --signal=USR1@\([0-9]*\).*/\1/p' "$0")
+if [ $status = 75 ] && [ $cancelled = no ] &&
+    [[ $(squeue -h -j "$SLURM_JOB_ID" -o %l) =~ ^(([0-9]+):)?([0-9]+):[0-9]+$ ]]; then
+    limit=$((60 * (60 * 10#${BASH_REMATCH[2]:-0} + 10#${BASH_REMATCH[3]})))
+    if [ $limit -le $((${warning:-0} + 60)) ] && [ $((3 * SECONDS)) -lt $limit ]; then
+        echo "error: the job stopped after $SECONDS s, as its time limit of $limit s leaves no room before the" \
+            "warning, $warning s from the end. Raise --time, or add --signal=USR1@$((limit / 5))." >&2
+        exit 75
+    fi
+fi
+
 if [ $status = 75 ] && [ $cancelled = no ]; then
     scontrol requeue "$SLURM_JOB_ID"
 fi

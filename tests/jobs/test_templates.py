@@ -104,13 +104,22 @@ def test_a_job_that_slurm_requeues_resumes_and_keeps_its_log(slurm, job_flags, a
 
 
 def test_the_time_limit_requeues(slurm):
-    # SLURM looks at time limits twice a minute, so this warning comes after 10 to 40 s.
-    limits = ("--nodes=1", "--ntasks-per-node=1", "--time=2", "--signal=USR1@80")
+    # SLURM looks at time limits twice a minute, so this warning comes after 45 to 75 s.
+    limits = ("--nodes=1", "--ntasks-per-node=1", "--time=2", "--signal=USR1@45")
     flags = (*ENDLESS, "--set", "output.every=10000", "--set", "output.checkpoint_every=0")
     job = slurm.submit(*limits, JOBS / "many_nodes.sbatch", "small.toml", "out", *flags)
     assert requeued(slurm.wait(job, requeued))
     slurm.call("scancel", job)
     assert f"SIGUSR1 at step {open_checkpoint('out').step}," in Path(f"slurm-{job}.out").read_text()
+
+
+def test_a_time_limit_within_the_warning_is_refused_and_not_requeued(slurm):
+    flags = (*ENDLESS, "--set", "output.every=10000", "--set", "output.checkpoint_every=0")
+    limits = ("--nodes=1", "--ntasks-per-node=1", "--cpus-per-task=1", "--time=5")
+    job = slurm.submit(*limits, JOBS / "many_nodes.sbatch", "small.toml", "out", *flags)
+    assert_ends(slurm, job, "FAILED", 75)
+    assert slurm.show(job)["Restarts"] == "0"
+    assert "time limit of 300 s leaves no room" in Path(f"slurm-{job}.out").read_text()
 
 
 def test_a_cancelled_job_saves_stays_cancelled_and_goes_on_with_other_ranks(slurm):
