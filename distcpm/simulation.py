@@ -13,13 +13,14 @@ from typing import Any, Self
 import numpy as np
 
 from distcpm import control
-from distcpm.engine import copies, edits, saving
+from distcpm.engine import copies, edits, head_count, saving
 from distcpm.engine.calibration import lattice_resistance
 from distcpm.engine.start import start
 from distcpm.engine.stepper import Stepper
 from distcpm.engine.views import Observations, snapshot_of
 from distcpm.errors import InputError, ModelWarning
 from distcpm.jit import announce_compilation
+from distcpm.keys.frozen import HOW_TO_CHANGE
 from distcpm.model import Layout, Model, cell_warnings, load_model
 from distcpm.output.checkpoint import Checkpoint, open_checkpoint
 from distcpm.output.flow import Flow
@@ -84,19 +85,37 @@ class Simulation:
         ranks.agree(lambda: require_feasible(model, ranks.on_this_node()[1], ranks.size))
         if ranks.rank == 0:
             announce_compilation(lambda: _log.info("Compiling for this model, once: up to half a minute."))
-        self.model, self.world = model, ranks
+        self._model, self.world = model, ranks
         self.folder: Path | None = None
         self.observations: Observations = {}
         self._observers: list[tuple[Observer, int, str]] = []
         self.threads = choose_threads(ranks, math.prod(model.lattice.shape) // ranks.size, threads)
         resistance = lattice_resistance(model) if resistance is None else resistance
         self._stepper = Stepper(model, ranks.with_threads(self.threads), resistance)
+        self._head_count = head_count.HeadCount(self._stepper.domain)
         busy = self._stepper.domain.layers.count
         if ranks.rank == 0 and busy < ranks.size:
             _log.warning(
                 f"{ranks.size - busy} of {ranks.size} ranks are idle, as the lattice is cut into {busy} "
                 "layer(s). A longer lattice, or a higher potts.max_ranks, gives more."
             )
+
+    @property
+    def model(self) -> Model:
+        """The model that it runs, with its automatic values filled in. It cannot be changed."""
+        return self._model
+
+    @model.setter
+    def model(self, _other: Model) -> None:
+        raise AttributeError(f"A Simulation keeps the model that it started with. {HOW_TO_CHANGE}")
+
+    def set_last_step(self, step: int) -> None:
+        """Record in the model where a run is to end. `run` calls it."""
+        self._model = self._model.model_copy(update={"steps": _whole("step", step, self.step)})
+
+    def check_cells(self) -> None:
+        """Warn if there are no cells, or if all have been lost. `advance` and `run` call it."""
+        self._head_count.take(self.step)
 
     @property
     def step(self) -> int:
@@ -110,11 +129,16 @@ class Simulation:
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` MCS. Writes nothing, and is not limited by the model's `steps`."""
-        for _ in range(_whole("steps", steps, 0)):
+        if _whole("steps", steps, 0) and not self._head_count.has_begun:
+            self.check_cells()  # not earlier, since a script may yet add some
+        last = self.step + int(steps)
+        while self.step < last:
             self._stepper.advance()
             for function, every, name in self._observers:
                 if self.step % every == 0:
                     self._record(name, function(self))
+            if self.step % head_count.INTERVAL == 0 or (self.step == last and steps > 1):
+                self.check_cells()
 
     def run(self, out: str | PathLike[str], steps: int | None = None, force: bool = False) -> Run:
         """Step to the end, writing frames and checkpoints.

@@ -5,11 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from distcpm.cli.choices import chosen_model, new_folder
-from distcpm.cli.messages import say
+from distcpm.cli.messages import say, shown_warnings
 from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.fluid.forecast import forecast
 from distcpm.keys.problems import suggestion
 from distcpm.model import Layout, Model, cell_warnings, to_toml
+from distcpm.model.geometry.population import absence_warnings
 from distcpm.model.units.display import describe_units
 from distcpm.parallel.world import world
 from distcpm.resolve import (
@@ -26,7 +27,8 @@ from distcpm.resolve.numbers import describe_numbers, inertia_warnings
 
 def check(arguments: Namespace) -> None:
     """Prints a model file: the resolved parameters, then the needs as comments."""
-    model = resolve(chosen_model(arguments))
+    with shown_warnings() as on_loading:
+        model = resolve(chosen_model(arguments))
     _, ranks_here = world().on_this_node()
     ranks = arguments.ranks or world().size
     # The nodes of a planned job are unknown, so only one rank's share has to fit here.
@@ -36,7 +38,7 @@ def check(arguments: Namespace) -> None:
     if world().rank == 0:
         (flow,) = found
         layout = Layout(model)
-        notes = [*advice(model), *cell_warnings(layout)]
+        notes = [*advice(model), *cell_warnings(layout), *absence_warnings(layout)]
         say(f"{to_toml(model)}\n{_needs(model, ranks)}")
         for line in describe_units(model.scale) if model.scale else ():
             say(f"# {line}")
@@ -52,7 +54,8 @@ def check(arguments: Namespace) -> None:
                 say(f"# {line}")
         for note in notes:
             warnings.warn(note, ModelWarning, stacklevel=1)
-        say("# The model is valid" + (f", with {len(notes)} warning(s)." if notes else "."))
+        count = len(on_loading) + len(notes)
+        say("# The model is valid" + (f", with {count} warning(s)." if count else "."))
 
 
 def validate(arguments: Namespace) -> None:

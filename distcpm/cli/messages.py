@@ -10,6 +10,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from distcpm.console import print_line
 from distcpm.errors import InputError, ModelWarning, RunError
@@ -89,3 +90,19 @@ def plain_messages() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def shown_warnings() -> Iterator[list[str]]:
+    """Yields a list that gathers the warnings that are shown meanwhile."""
+    show, shown = warnings.showwarning, list[str]()
+
+    def gather(message: Warning | str, *arguments: Any, **named: Any) -> None:
+        shown.append(str(message))
+        show(message, *arguments, **named)
+
+    warnings.showwarning = gather
+    try:
+        yield shown
+    finally:
+        warnings.showwarning = show

@@ -24,12 +24,18 @@ from distcpm.parallel.world import World, world
 class Runnable(Protocol):
     """What the loop needs of a simulation."""
 
-    model: Model
     world: World
     folder: Path | None
 
     @property
+    def model(self) -> Model: ...
+
+    @property
     def step(self) -> int: ...
+
+    def set_last_step(self, step: int) -> None: ...
+
+    def check_cells(self) -> None: ...
 
     def advance(self, steps: int) -> None: ...
 
@@ -57,7 +63,7 @@ def run(sim: Runnable, out: str | PathLike[str], steps: int | None = None, force
     The folder that `sim` last wrote, or was restored from, is continued. `force` starts any folder anew.
     """
     last = _last_step(sim.model, sim.step, steps)
-    sim.model = sim.model.model_copy(update={"steps": last})
+    sim.set_last_step(last)
     folder = Path(out).expanduser().absolute()
     with catch_stop_signals() as request:
         continuing = not force and on_first_rank(sim.world, folder, lambda: _is_own_run(sim, folder))
@@ -68,6 +74,7 @@ def run(sim: Runnable, out: str | PathLike[str], steps: int | None = None, force
         with writer:
             sim.folder = writer.folder
             cause = _advance_to_end(sim, writer, request, continuing)
+    sim.check_cells()
     if cause:
         raise Stopped(Path(out), sim.step, cause)
     return open_run(writer.folder)

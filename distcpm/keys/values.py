@@ -3,11 +3,12 @@
 import os
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictStr, model_validator
 
+from distcpm.keys.frozen import frozen
 from distcpm.keys.problems import Problem, suggestion
 
 AXES = ("x", "y", "z")
@@ -108,6 +109,15 @@ class Table(BaseModel):
     """A table of the model file: frozen, and strict about its keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def model_post_init(self, _context: Any) -> None:
+        """pydantic freezes the attributes, but not the dicts and lists that they hold."""
+        vars(self).update(
+            {key: frozen(each) for key, each in vars(self).items() if type(each) in (dict, list)}
+        )
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return super().model_copy(update=frozen(dict(update or {})), deep=deep)
 
     @model_validator(mode="before")
     @classmethod

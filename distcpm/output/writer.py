@@ -6,6 +6,7 @@ after it the index. What these replace is deleted last.
 
 import platform
 import secrets
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -19,12 +20,13 @@ import h5py
 import numpy as np
 
 from distcpm import __version__
-from distcpm.errors import InputError, RunError
+from distcpm.errors import InputError, ModelWarning, RunError
 from distcpm.model import Model, model_files
 from distcpm.output import folder as files
 from distcpm.output import layout
 from distcpm.output.bundles import Bundles
 from distcpm.output.choice import choose_writer
+from distcpm.output.damage import frame_damage
 from distcpm.output.disk import make_folder, on_first_rank, sync
 from distcpm.output.header import Header, Part, write_header
 from distcpm.output.index import OBSERVATION, Index, read_index, with_history, write_index
@@ -47,6 +49,7 @@ class RunWriter:
         self._lock: FolderLock | None = None
         self._steps: list[int] = []
         self._off_schedule: set[int] = set()
+        self._damaged: set[int] = set()
         self._observed: dict[str, int] = {}  # by name, the entries that this job has stored
 
     @staticmethod
@@ -79,6 +82,11 @@ class RunWriter:
         """
         writer = cls(folder, world)
         writer._open(lambda: writer._take_over(step, steps), step)
+        try:
+            writer._check_last_frames(step)
+        except BaseException:
+            writer.close()
+            raise
         return writer
 
     def __enter__(self) -> Self:
@@ -93,8 +101,8 @@ class RunWriter:
 
     @property
     def steps(self) -> list[int]:
-        """Those of the finished frames."""
-        return list(self._steps)
+        """Those of the finished frames, but for any that was found damaged."""
+        return [step for step in self._steps if step not in self._damaged]
 
     def write_frame(self, snapshot: Snapshot) -> None:
         step = int(snapshot.step)
@@ -107,6 +115,7 @@ class RunWriter:
         self._on_first_rank(lambda: self._list_frames(steps, dropped, snapshot))
         self._steps = steps
         self._off_schedule -= dropped
+        self._damaged.discard(step)
 
     def write_checkpoint(self, state: SavedState) -> None:
         fields = {layout.field_dataset(name): field for name, field in state.fields.items()}
@@ -141,6 +150,22 @@ class RunWriter:
             raise
         self._model = restore_model(self._stored_model, self.folder)
         self._off_schedule = _off_schedule(self._steps, self._model)
+
+    def _check_last_frames(self, step: int) -> None:
+        """Warn if the last frame is damaged, or the last one up to the step that the run goes on from."""
+        for last in sorted({*self._steps[-1:], *[each for each in self._steps if each <= step][-1:]}):
+            if not (damage := frame_damage(self.folder, last, self._world)):
+                continue
+            self._damaged.add(last)
+            if last >= step and (last % self._model.output.every == 0 or last == self._model.steps):
+                outcome = "It is written anew when the run is at that step."
+            elif last in self._off_schedule:
+                outcome = "It lies between two regular frames, and is dropped once a later one is written."
+            else:
+                outcome = "It precedes the checkpoint, so it cannot be made again. Restore it from a copy."
+            if self._world.rank == 0:
+                message = f"The frame of step {last} is damaged: {damage.rstrip('.')}. {outcome}"
+                warnings.warn(message, ModelWarning, stacklevel=2)
 
     def _start_anew(self, model: Model, force: bool) -> Index:
         if not force:

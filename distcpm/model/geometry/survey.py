@@ -10,6 +10,7 @@ from distcpm.model.geometry.image_warnings import image_warnings
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.painters import GridPainter, Painter
 from distcpm.model.geometry.pieces import connected_groups
+from distcpm.model.geometry.population import vanishing_warnings
 from distcpm.model.readers.stacks import is_image
 from distcpm.model.schema.regions import CellFile, Cells, MaskCell
 from distcpm.model.schema.shapes import Block, narrowed
@@ -27,11 +28,11 @@ def slices_of(block: Block) -> Iterator[Block]:
 
 
 def cell_warnings(layout: Layout) -> list[str]:
-    """Messages on doubtful images, and on cells that start in pieces or without sites.
+    """Messages on doubtful images, and on cells that start in pieces or without sites, or will vanish.
 
     It paints all the cells, so call it once.
     """
-    return [*image_warnings(layout.model), *_piece_warnings(layout)]
+    return [*image_warnings(layout.model), *_piece_warnings(layout), *vanishing_warnings(layout)]
 
 
 def _piece_warnings(layout: Layout) -> list[str]:
