@@ -1,11 +1,12 @@
 """The Stokes flow that the forces call for, round the solids and cells as they lie."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
 
 from distcpm.elementary import power, square
-from distcpm.errors import InputError
+from distcpm.errors import InputError, ModelWarning
 from distcpm.fluid.controls import Controls, has_pressure
 from distcpm.fluid.defaults import particle_width
 from distcpm.grid.crossings import parabolas
@@ -24,6 +25,10 @@ _FASTEST = 1e6  # force / viscosity: keeps float32 finite in a model that is abs
 # With nothing to hold it, a Stokes fluid would speed up for ever. It gets the mean speed that it would have
 # in a gel of this permeability, in particle widths squared.
 _FREE_PERMEABILITY = 0.85
+_UNSEEN = (
+    "The solids are too small for the flow's grid, so they do not hold the fluid back against fluid.force. "
+    "Lower fluid.grid_spacing."
+)
 
 
 class FlowField:
@@ -67,6 +72,10 @@ class FlowField:
         self.no_slip = NoSlip(self.mesh, self.spacing, solids)
         self.ports = Ports(self.mesh, solids.size, self.no_slip, open_edges, has_pressure(self._model))
         self.controls = Controls(self._model, self.ports, self._stride)
+        if self._stride == 1 and self.body_force[~self.no_slip.holds].any():
+            world = self.mesh.world
+            if world.max(solids.labels.any())[0] and world.rank == 0:
+                warnings.warn(_UNSEEN, ModelWarning, stacklevel=2)
 
     def adopt(self, setting: np.ndarray) -> bool:
         """Give the openings a new setting. Returns whether scaling the flow was enough to suit it."""
@@ -97,15 +106,11 @@ class FlowField:
         if pushes is None and not self.is_driven:
             self.come_to_rest()
             return True
-        forces = self._balanced(pushes)
-        converged = self.solver.solve(self.solution, forces, self._open())
-        if self.solver.is_at_rest(self.solution, forces):
-            self.solution[:-1] = 0
-        return converged
+        return self.solver.solve(self.solution, self._balanced(pushes), self._open())
 
-    def follow(self, pushes: np.ndarray | None) -> None:
-        """Catch up with a small change in the cells."""
-        self.solver.follow(self.solution, self._balanced(pushes), self._open())
+    def follow(self, pushes: np.ndarray | None) -> bool:
+        """Catch up with a small change in the cells. Returns whether it converged."""
+        return self.solver.follow(self.solution, self._balanced(pushes), self._open())
 
     def come_to_rest(self) -> None:
         self.solution[:] = self.drift[:] = 0
@@ -127,10 +132,11 @@ class FlowField:
             forces = forces + [
                 (push + np.roll(push, step)) / 2 for push, step in zip(pushes, mesh.strides, strict=True)
             ]
-        if not self.no_slip.holds:
+        if not self.no_slip.holds.all():
             ones = mesh.zeros(1)
             mesh.inside(ones)[:] = 1
             means = np.array([mesh.dot(ones, ones * force) for force in forces]) / np.prod(mesh.size)
+            means *= ~self.no_slip.holds
             forces, self.drift = forces - means.astype(np.float32)[:, None], self._permeability * means
         return forces
 

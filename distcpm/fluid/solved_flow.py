@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.errors import RunError
 from distcpm.fluid.field import FlowField
 from distcpm.fluid.forecast import Forecast
 from distcpm.fluid.mean_flow import MeanFlow
@@ -46,6 +47,14 @@ class SolvedFlow(ABC):
     def _setting(self, steps: int = RENEWAL) -> np.ndarray:
         """The openings' mean until the next multiple of so many steps, which passes the exact volume."""
         return self.field.controls.mean_setting(self._step, steps - self._step % steps)
+
+    def _require(self, converged: bool) -> None:
+        """Stop the run, on every rank alike, unless the flow's solver has converged."""
+        if not converged:
+            raise RunError(
+                f"At step {self._step}: the solver of the flow did not converge. Lower fluid.grid_spacing, "
+                "widen the narrowest gaps, or leave out a force that only presses the fluid against a wall."
+            )
 
     @abstractmethod
     def start(self, step: int = 0) -> Forecast:

@@ -1,12 +1,8 @@
 """A fluid without particles. It flows round the walls and the cells as they lie, and carries neither."""
 
-import warnings
-
 import numpy as np
 
-from distcpm.errors import ModelWarning
 from distcpm.fluid.forecast import Forecast, survey
-from distcpm.fluid.health import NOT_CONVERGED
 from distcpm.fluid.solid_sites import solid_labels, solids_on_lattice
 from distcpm.fluid.solved_flow import RENEWAL, SolvedFlow
 from distcpm.parallel.domain import Domain
@@ -18,13 +14,13 @@ class SteadyFlow(SolvedFlow):
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain)
         self.labels: np.ndarray = np.zeros(0)
-        self._has_warned = False
 
     def start(self, step: int = 0) -> Forecast:
         self._step, self.labels = step, solid_labels(self._domain)
         self.mean.begin_at(step)
         self._find_solids()
         found = survey(self.field)
+        self._require(found.converged)
         self._solve(not self.field.adopt(self._setting(1)))
         return found
 
@@ -49,10 +45,8 @@ class SteadyFlow(SolvedFlow):
         self._step = step
 
     def _solve(self, in_full: bool) -> None:
-        if in_full and not self.field.solve() and not self._has_warned:
-            self._has_warned = True
-            if self._domain.world.rank == 0:
-                warnings.warn(NOT_CONVERGED, ModelWarning, stacklevel=2)
+        if in_full:
+            self._require(self.field.solve())
         if not self.field.controls.varies:
             self.field.release_solver()
         self._share_velocities()

@@ -42,6 +42,7 @@ class StokesFlow(SolvedFlow):
         self.mean.begin_at(step)
         self._find_solids()
         found = survey(self.field)
+        self._require(found.converged)
         self.field.release_solver()
         self._is_stale = not self.field.adopt(self._setting()) or self._cells is not None
         self._share_velocities()
@@ -92,7 +93,7 @@ class StokesFlow(SolvedFlow):
         field, in_full, self._is_stale = self.field, not self._follow_openings() or self._is_stale, False
         if not self._cells:
             if in_full:
-                self._health.require_convergence(field.solve())
+                self._require(field.solve())
             if not field.controls.varies:
                 field.release_solver()
             self._share_velocities()
@@ -110,10 +111,7 @@ class StokesFlow(SolvedFlow):
             weights = 1 + field.window.fetch(field.solver.stiffness[:1])[0]
             pushes = cells.spread(field.over_viscosity(forces[cells.slots]), weights)
         del self._velocities, forces  # the solver's own arrays make this the peak of memory
-        if in_full:
-            self._health.require_convergence(field.solve(pushes))
-        else:
-            field.follow(pushes)
+        self._require(field.solve(pushes) if in_full else field.follow(pushes))
         velocities = self._share_velocities()
         velocities = field.window.fetch(velocities) if field.setting.size else self._velocities
         stiffness = field.window.fetch(field.solver.stiffness)

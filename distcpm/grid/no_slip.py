@@ -32,7 +32,8 @@ class NoSlip:
             self._add_ghosts(gaps)
             self._add_crossings(gaps)
         self.slides = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._pulls))[0])
-        self.holds = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._sinks))[0])
+        # By component: a solid that is smaller than a grid cell may meet the lines of some only.
+        self.holds = mesh.world.max([len(nodes) for nodes, _ in self._sinks]) > 0
 
     def write(self, sinks: np.ndarray, links: np.ndarray) -> None:
         """Set the equations of a plain fluid."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distcpm.errors import RunError
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.multigrid import Multigrid
 from distcpm.grid.no_slip import NoSlip
@@ -12,7 +13,7 @@ from distcpm.parallel.world import World
 
 CLOSED, SOLID = -1, -2
 OPEN_SITE = np.dtype([("place", "i8", 3), ("inward", "i8", 3), ("opening", "i8")])  # `inward` is a step
-_TOLERANCE = 1e-5
+_TOLERANCE, _MOST_ERROR = 1e-5, 1e-3  # rounding leaves 1e-4 in a duct that is a thousand nodes wide
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,28 @@ class OpenEdge:
         ]
         labels = padded(planes, mesh, shape, np.ones((3, 2), np.uint8))
         no_slip = NoSlip(mesh, np.divide(shape, size), Solids(labels, np.zeros((2, 3)), shape))
-        if not no_slip.holds:
+        if not no_slip.holds[mesh.axes.index(self.axis)]:
             return np.ones(size)
         along, poisson, forces = mesh.axes.index(self.axis), Multigrid(mesh, mesh.dim), mesh.zeros(mesh.dim)
         no_slip.write(poisson.sinks, poisson.links)
         poisson.prepare()
         forces[along] = no_slip.openings[along] * mesh.own_nodes()
-        return np.maximum(mesh.inside(poisson.solve(forces, _TOLERANCE) * forces)[along], 0).astype(float)
+        speeds = _solved(poisson, forces)
+        return np.maximum(mesh.inside(speeds * forces)[along], 0).astype(float)
+
+
+def _solved(poisson: Multigrid, forces: np.ndarray) -> np.ndarray:
+    """Solve for a duct's speeds, and raise RunError if their true residual is not small."""
+    speeds, residuals = poisson.solve(forces, _TOLERANCE), np.zeros_like(forces)
+    poisson.multiply(speeds, residuals)
+    residuals -= forces
+    # Speed x force is the dissipation, in whose units a residual counts as its square over the diagonal.
+    error, dissipation = (
+        poisson.mesh.dot(residuals * poisson.inverses, residuals),
+        poisson.mesh.dot(speeds, forces),
+    )
+    if not error <= _MOST_ERROR * _MOST_ERROR * dissipation:
+        raise RunError(
+            "The solver of the flow through an opening did not converge. Change fluid.grid_spacing."
+        )
+    return speeds

@@ -22,6 +22,8 @@ _FAINT = 0.01  # of the slowest wave's resistance: a sink that only fixes what t
 _TOLERANCE, _FOLLOWING_TOLERANCE = 1e-4, 2e-2  # the residual over the flow's size
 _ROUNDING = 1e-6  # of the pressures and forces: no smaller residual can be told from float32's errors
 _STUCK = 10  # times its goal: a residual that stops falling below this has met those errors
+_COARSEST = 1e-2  # of the size of a flow that openings give: the most that rounding may amount to
+_LEAST_GAIN = 0.4  # the multigrid's cycle gives at least this part of residual / diagonal
 _BRIEFLY, _RESTART, _MOST_ITERATIONS = 8, 200, 3000  # a restart clears the errors of MINRES's own count
 
 
@@ -61,46 +63,73 @@ class Stokes:
 
         It starts from `solution`, whose held pressures stay.
         """
-        left, before = _MOST_ITERATIONS, math.inf
-        while left > 0:
-            size, floor = self._sizes(solution, forces)
-            # With no flow yet to compare the residual with, a first few iterations find its size.
-            effort = Effort(
-                max(_TOLERANCE * size, floor), floor, 0, min(left, _RESTART) if size else _BRIEFLY
-            )
-            residual, done = improve(self, solution, self._residuals(solution, forces, flows), effort)
-            if done == 0 or (residual > before / 2 and residual < _STUCK * effort.goal):
-                return True
-            left, before = left - done, residual
-        return False
+        size, floor = self._iterate(solution, forces, flows)
+        if flows.any():  # a pressure that has run away would excuse any residual as rounding
+            return floor <= _COARSEST * size
+        if size <= _STUCK * floor:  # pressure bears all the forces, and the velocities are rounding errors
+            solution[:-1] = 0
+        return not math.isnan(size)
 
-    def follow(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> None:
-        """Catch up with a small change in the stiffness or the forces. Collective.
+    def follow(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> bool:
+        """Catch up with a small change in the stiffness or the forces. Returns whether it did. Collective.
 
         A few iterations are always made, since a change at one small cell hardly shows in the whole residual.
         """
-        size, floor = self._sizes(solution, forces)
-        effort = Effort(max(_FOLLOWING_TOLERANCE * size, floor), floor, _BRIEFLY, _RESTART)
-        improve(self, solution, self._residuals(solution, forces, flows), effort)
+        residuals, size, floor = self._assess(solution, forces, flows)
+        goal = max(_FOLLOWING_TOLERANCE * size, floor)
+        done = improve(self, solution, residuals, Effort(goal, floor, _BRIEFLY, _RESTART))[1]
+        stresses = residuals  # their array is free again
+        self.multiply(solution, stresses)
+        if done < _RESTART and self._plain_norm(self._residuals(stresses, forces, flows)) <= goal:
+            return True
+        return self.solve(solution, forces, flows)
 
-    def is_at_rest(self, solution: np.ndarray, forces: np.ndarray) -> bool:
-        """Whether pressure bears all the forces, and the velocities are only rounding errors. Collective."""
-        size, floor = self._sizes(solution, forces)
-        return size <= _STUCK * floor
+    def _iterate(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> tuple[float, float]:
+        """Iterate until the true residual is small, both plainly and in the preconditioner's measure.
 
-    def _sizes(self, solution: np.ndarray, forces: np.ndarray) -> tuple[float, float]:
-        """The root of the flow's dissipation, and the residual that rounding alone would leave."""
-        mesh = self.mesh
+        Returns the flow's size and the residual of rounding, or NaNs if the residual stays large.
+        """
+        left, before, slack = _MOST_ITERATIONS, math.inf, 1
+        while True:
+            residuals, size, floor = self._assess(solution, forces, flows)
+            goal, plain = slack * max(_TOLERANCE * size, floor), self._plain_norm(residuals)
+            # With no flow yet to compare the residual with, a first few iterations find its size.
+            most = min(left, _RESTART if size else _BRIEFLY)
+            residual, done = improve(self, solution, residuals, Effort(goal, floor, 0, most))
+            if done == 0:
+                return (size, floor) if residual <= goal and plain <= goal < math.inf else (math.nan,) * 2
+            if before / 2 < residual < _STUCK * goal:
+                slack = _STUCK
+            left, before = left - done, residual
+
+    def _assess(
+        self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray
+    ) -> tuple[np.ndarray, float, float]:
+        """Return the residuals, the root of the flow's dissipation, and the residual of rounding alone."""
+        mesh, pressures = self.mesh, solution[-1:]
         solution[:-1] *= self._no_slip.openings > 0  # a solid may have appeared
-        flow, stresses = np.zeros((2, *solution.shape), np.float32)
-        flow[:-1] = solution[:-1]
-        self.multiply(flow, stresses)
-        dissipation = mesh.dot(stresses, flow)
-        flow[:-1], flow[-1] = forces * self._no_slip.openings * np.float32(self._spacing.max()), solution[-1]
-        mesh.clear_halo(flow)
-        return math.sqrt(max(dissipation, 0)), _ROUNDING * math.sqrt(mesh.dot(flow, flow))
+        stresses, loads = np.empty_like(solution), np.empty_like(solution)
+        self._multiply_all(solution, stresses)
+        # The equations are symmetric, so the second product is the pressure's part of the first.
+        dissipation = mesh.dot(stresses[:-1], solution[:-1]) - mesh.dot(stresses[-1:], pressures)
+        loads[:-1], loads[-1:] = forces * self._no_slip.openings * np.float32(self._spacing.max()), pressures
+        mesh.clear_halo(loads)
+        floor = _ROUNDING * math.sqrt(mesh.dot(loads, loads))
+        del loads  # this is near the peak of memory
+        return self._residuals(stresses, forces, flows), math.sqrt(max(dissipation, 0)), floor
+
+    def _plain_norm(self, residuals: np.ndarray) -> float:
+        """Measure residuals without the preconditioner, whose own measure is no less if it works."""
+        scaled = residuals * self._multigrid.inverses
+        scaled[-1] = residuals[-1] / np.float32(_LEAST_GAIN)
+        return math.sqrt(_LEAST_GAIN * self.mesh.dot(scaled, residuals))
 
     def multiply(self, values: np.ndarray, out: np.ndarray) -> None:
+        self._multiply_all(values, out)
+        out[-1, self._ports.held_nodes] = 0
+
+    def _multiply_all(self, values: np.ndarray, out: np.ndarray) -> None:
+        """Work out the left sides, also for the cells whose pressure is held."""
         mesh, multigrid = self.mesh, self._multigrid
         mesh.fill_halo(values)
         mesh.over_nodes(
@@ -115,19 +144,18 @@ class Stokes:
             self._spacing,
         )
         clear_halo(out, mesh.box)
-        out[-1, self._ports.held_nodes] = 0
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
         """The pressure's part is the viscosity for short waves, plus Darcy's law for long ones."""
         self._multigrid.cycle(residuals, out)
         out[-1] += (1 + 2 * self.stiffness[0]) * residuals[-1]
 
-    def _residuals(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> np.ndarray:
-        residuals, stresses = np.zeros_like(solution), np.empty_like(solution)
+    def _residuals(self, stresses: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        """Return the right sides less `stresses`, which are the left ones."""
+        residuals = np.zeros_like(stresses)
         residuals[:-1] = forces * self._no_slip.openings
         self._no_slip.add_pulls(residuals)
         self._ports.add_flows(residuals, flows)
-        self.multiply(solution, stresses)
         residuals -= stresses
         residuals[-1, self._ports.held_nodes] = 0
         self.mesh.clear_halo(residuals)
@@ -137,8 +165,7 @@ class Stokes:
         multigrid = self._multigrid
         self._no_slip.write(multigrid.sinks, multigrid.links)
         self._ports.lengthen_faces(multigrid.sinks, multigrid.links)
-        if not self._no_slip.holds:
-            multigrid.sinks[:-1] += self._faint
+        multigrid.sinks[np.flatnonzero(~self._no_slip.holds)] += self._faint
 
     def _write_darcy_flow(self) -> None:
         """A node's permeability is its speed under a unit force, with no pressure."""
