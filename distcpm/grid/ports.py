@@ -9,13 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distcpm.grid.compartments import compartments_of, level
 from distcpm.grid.mesh import Mesh
 from distcpm.grid.no_slip import NoSlip
 from distcpm.grid.open_edges import OPEN_SITE, SOLID, OpenEdge
-from distcpm.parallel.components import lowest_connected
 
 FEWEST_CELLS = 3  # along an axis with an opening
 _TRICKLE = 1e-9  # so that an opening too narrow to hold a node still passes its flow
+_TIE = 1e-9  # of a share of a cell: rounding must not choose between ports that are equally full
+_NOOK = 0.5  # of the flow into an opening's main compartment: the most that a nook would take
 _LONGER = np.float32(1.5)  # the reach of a face behind a held cell, in spacings
 
 
@@ -139,12 +141,19 @@ class Ports:
             np.add.at(velocities[k], self._nodes[here] + edge.upper * mesh.strides[k], speeds)
 
     def finish_pressures(self, pressures: np.ndarray, weights: np.ndarray) -> None:
-        """Turn the held cells' pressures into those at their middles. `weights` mark the cells with fluid."""
+        """Turn the held cells' pressures into those at their middles. Collective.
+
+        A compartment with no held cell gets a mean of 0, which the equations leave open. `weights` mark the
+        cells with fluid.
+        """
         held = self._own[self.held[self._own]]
         k, nodes = self._components[held], self.held_nodes
         steps = self._signs[held] * self._mesh.strides[k]
         joined = weights[nodes + steps] > 0
         pressures[nodes] += joined * (pressures[nodes + steps] - pressures[nodes]) / 3
+        parts = compartments_of(self._mesh, self._no_slip.openings)
+        loose = (weights > 0) & self._mesh.own_nodes() & ~np.isin(parts, self.compartments[self.held])
+        level(self._mesh, pressures, np.flatnonzero(loose), parts[loose])
 
     def _pieces(self, places: np.ndarray, inward: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Cut sites on an edge along the grid's lines.
@@ -184,7 +193,7 @@ class Ports:
         fullest = np.zeros(len(has_pressure))
         np.maximum.at(fullest, self.openings, fullness)
         wanted = np.flatnonzero(
-            has_pressure[self.openings] & (fullness >= np.minimum(fullest, 0.5)[self.openings])
+            has_pressure[self.openings] & (fullness >= np.minimum(fullest, 0.5)[self.openings] - _TIE)
         )
         held = np.zeros(len(flat), bool)
         held[wanted[np.unique(flat[wanted], return_index=True)[1]]] = True
@@ -192,19 +201,9 @@ class Ports:
 
     def _find_compartments(self) -> np.ndarray:
         """For each port, a number that it shares with the ports to which the grid has a path."""
-        mesh, own = self._mesh, self._mesh.own_nodes()
-        links, shared = [], np.zeros(len(own), bool)
-        for openings, step in zip(self._no_slip.openings, mesh.strides, strict=True):
-            nodes = np.flatnonzero(own & (openings > 0))
-            links.append([nodes, nodes - step])
-            shared[nodes - step] |= ~own[nodes - step]
-            shared |= own & ~np.roll(own, -step)
-        keys = self._flat(mesh.cells_of(np.arange(len(own))))
         found = np.zeros(len(self.areas), np.int64)
-        found[self._own] = lowest_connected(mesh.sharers, keys, np.concatenate(links, axis=1), shared)[
-            self._nodes
-        ]
-        return mesh.sharers.sum(found)
+        found[self._own] = compartments_of(self._mesh, self._no_slip.openings)[self._nodes]
+        return self._mesh.sharers.sum(found)
 
     def _developed_flows(self) -> np.ndarray:
         flows, flat = np.zeros(len(self.areas)), self._flat(self._cells)
@@ -223,5 +222,23 @@ class Ports:
         compartments, ways = np.unique(pairs[0], return_counts=True)
         usable &= np.isin(self.compartments, compartments[ways > 1])
         shares = usable * self._developed_flows()
+        shares[np.isin(self.compartments, self._nooks(shares))] = 0
         totals = np.bincount(self.openings, shares, len(has_pressure))
         return shares / np.where(totals > 0, totals, 1)[self.openings]
+
+    def _nooks(self, flows: np.ndarray) -> list[int]:
+        """List the compartments that solids cut off just where two openings with flow rates meet.
+
+        Their flows could balance only by chance. The one that takes most of an opening's flow is no nook.
+        """
+        numbers, groups = np.unique(self.compartments, return_inverse=True)
+        taken = np.zeros((len(numbers), self.openings.max(initial=0) + 1))
+        np.add.at(taken, (groups, self.openings), flows)
+        is_minor = (taken <= _NOOK * taken.max(axis=0, initial=0)).all(axis=1) & taken.any(axis=1)
+        found = []
+        for number in np.setdiff1d(numbers[is_minor], self.compartments[self.held]).tolist():
+            cells, openings = (each[self.compartments == number] for each in (self._cells, self.openings))
+            first, others = cells[openings == openings[0]], cells[openings != openings[0]]
+            if any((np.abs(others - cell).max(axis=1) <= 1).any() for cell in first):
+                found.append(number)
+        return found

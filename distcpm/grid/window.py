@@ -52,23 +52,35 @@ class Window:
         If `curved`, it follows the flatter parabola of two nodes, so that a surface's kink does not spread.
         """
         block, planes = values.reshape(self.shape), self._below(sites[0], 0, component)[0]
-        first = max(int(planes.min()) - 1, 0)
+        first, axes = max(int(planes.min()) - 1, 0), self._mesh.axes
         block = block[first : planes.max() + 3]
-        for axis in self._mesh.axes:
+        # All bends are taken from the nodes themselves, so that the order of the axes cannot matter.
+        bends = [self._bends(block, axis, component, first) for axis in axes] if curved else []
+        for axis in axes:
             below, rest = self._below(sites[axis], axis, component)
-            lines, below = np.moveaxis(block, axis, 0), below - first * (axis == 0)
-            rest, slopes = rest.astype(np.float32)[:, None, None], np.diff(lines, axis=0)
-            rises = slopes[below]
-            if curved and len(lines) > 2:
-                bends = np.full(lines.shape, np.inf, np.float32)
-                bends[1:-1] = np.diff(slopes, axis=0)
-                rises -= (
-                    (1 - rest)
-                    / 2
-                    * np.where(np.abs(bends[:-1]) < np.abs(bends[1:]), bends[:-1], bends[1:])[below]
-                )
-            block = np.moveaxis(lines[below] + rest * rises, 0, axis)
+            below = below - first * (axis == 0)
+            rest = rest.astype(np.float32).reshape([-1 if other == axis else 1 for other in range(3)])
+            block = _between(block, axis, below, rest)
+            if bends:
+                block -= rest * (1 - rest) / 2 * bends[0].take(below, axis)
+                bends = [_between(each, axis, below, rest) for each in bends[1:]]
         return block
+
+    def _bends(self, block: np.ndarray, axis: int, component: int, first: int) -> np.ndarray:
+        """Return the lesser second difference of each node and the next, or 0 if they differ in sign.
+
+        The block begins at the window's plane `first`.
+        """
+        lines, mesh = np.moveaxis(block, axis, 0), self._mesh
+        bends = np.full(lines.shape, np.nan, np.float32)
+        bends[1:-1] = lines[2:] + lines[:-2] - 2 * lines[1:-1]
+        if not mesh.periodic[axis]:  # the last node that holds a value has no bend
+            nodes = np.arange(len(lines)) + (-1 if axis else self._transfer.first + first)
+            bends[(nodes < (axis == component)) | (nodes >= mesh.size[axis])] = np.nan
+        elif axis:
+            bends[0], bends[-1] = bends[-2], bends[1]
+        low, high = np.fmin(bends[:-1], bends[1:]), np.fmax(bends[:-1], bends[1:])
+        return np.moveaxis(np.fmax(low, 0) + np.fmin(high, 0), 0, axis)
 
     def at_points(self, fields: np.ndarray, component: int, sites: np.ndarray) -> np.ndarray:
         """Fields at the centres of listed sites, linear between the nodes."""
@@ -85,6 +97,8 @@ class Window:
         """Along one axis: the node below each site's centre, and how far that is towards the next."""
         positions = (sites + 0.5) * self.nodes.density[axis] - 0.5 * (axis != component)
         below = np.floor(positions)
+        if axis:  # no node follows the face on the upper edge
+            below = np.minimum(below, self._mesh.size[axis] - 1)
         return below.astype(int) + (1 if axis else -self._transfer.first), positions - below
 
     def counters(self, fields: int) -> np.ndarray:
@@ -105,6 +119,11 @@ class Window:
 
     def _periodic_views(self, blocks: np.ndarray) -> list[np.ndarray]:
         return [np.moveaxis(blocks, axis + 1, 0) for axis in (1, 2) if self._mesh.periodic[axis]]
+
+
+def _between(block: np.ndarray, axis: int, below: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """Interpolate along one axis, from the nodes `below` by the part `rest` of the way to the next."""
+    return block.take(below, axis) + rest * np.diff(block, axis=axis).take(below, axis)
 
 
 @inline

@@ -1,6 +1,7 @@
 """The mean flow since the last regular frame, on the lattice's sites and on its frozen cells."""
 
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -94,11 +95,6 @@ class MeasuredFlow:
         fields[0] = self._solution[-1]
         mesh.renew_halo(fields)
         field.ports.finish_pressures(fields[0], fields[1])
-        mesh.clear_halo(fields)
-        if not field.ports.held.any():
-            fields[0] -= np.float32(
-                mesh.dot(fields[:1], fields[1:]) / max(mesh.dot(fields[1:], fields[1:]), 1)
-            )
         fields[0] *= fields[1]
         # Solid cells beside the fluid take their neighbours' mean, so that every site of fluid gets a value.
         for _ in mesh.axes:
@@ -106,10 +102,17 @@ class MeasuredFlow:
             beside = sum(np.roll(fields, way * step, 1) for step in mesh.strides for way in (-1, 1))
             fields += (fields[1] == 0) * np.float32(1e-4) * beside
         mesh.renew_halo(fields)
-        for axis in mesh.axes:
-            if not mesh.periodic[axis] and mesh.size[axis] > 1:
-                self._continue_past_edges(np.moveaxis(mesh.blocks(fields), axis + 1, 1), axis)
-        return fields
+        # At a corner the order of the axes matters, so every order counts alike.
+        orders = list(
+            permutations(axis for axis in mesh.axes if not mesh.periodic[axis] and mesh.size[axis] > 1)
+        )
+        total = np.zeros_like(fields)
+        for order in orders:
+            continued = fields.copy()
+            for axis in order:
+                self._continue_past_edges(np.moveaxis(mesh.blocks(continued), axis + 1, 1), axis)
+            total += continued
+        return total / np.float32(len(orders))
 
     def _continue_past_edges(self, layers: np.ndarray, axis: int) -> None:
         """In a straight line, so that a drop in pressure is right up to the last site."""
