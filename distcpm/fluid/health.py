@@ -20,8 +20,8 @@ _MOST_SHREDDED = 0.05
 _MOST_MISMATCH = 0.1
 _EASY_SPEED = 0.08  # sites per MCS
 NOT_CONVERGED = (
-    "The solver of the flow did not converge, so speeds may be wrong. Lower fluid.grid_spacing, or widen the "
-    "narrowest gaps."
+    "The solver of the flow did not converge, so a run would stop at once. Lower fluid.grid_spacing, or "
+    "widen the narrowest gaps."
 )
 _JUDGED_DISTANCE = 10.0  # sites that a flow should have gone before it is judged
 _FEWEST_JUDGED, _SETTLING_WINDOWS = 100, 5  # MCS, and velocity windows
@@ -78,10 +78,6 @@ class Health:
                     f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that Stokes flow "
                     f"calls for, which is about {speed:.2g} sites per MCS. {self._remedy(speed)}",
                 )
-
-    def require_convergence(self, converged: bool) -> None:
-        if not converged:
-            self._warn("solver", NOT_CONVERGED)
 
     def check_particles(self, step: int) -> None:
         """Warn if many are drawn out into filaments."""

@@ -30,6 +30,7 @@ class Effort(NamedTuple):
     floor: float  # below this norm, stop even before `least` iterations
     least: int
     most: int
+    fall: float = 0.0  # a part of the first norm that is enough too
 
 
 def improve(
@@ -45,9 +46,8 @@ def improve(
     equations.precondition(basis, trial)
     first = norm = left = math.sqrt(max(dot(trial, basis), 0))
     old_norm, cosine, old_cosine, sine, old_sine, done = 1.0, 1.0, 1.0, 0.0, 0.0, 0
-    while (
-        norm > 0 and done < effort.most and abs(left) > (effort.floor if done < effort.least else effort.goal)
-    ):
+    goal = max(effort.goal, effort.fall * first)
+    while norm > 0 and done < effort.most and abs(left) > (effort.floor if done < effort.least else goal):
         # Lanczos's step. The vectors are kept unscaled, which saves a pass over each.
         equations.multiply(trial, next_trial)
         diagonal = dot(trial, next_trial) / (norm * norm)

@@ -22,7 +22,7 @@ _FAINT = 0.01  # of the slowest wave's resistance: a sink that only fixes what t
 _TOLERANCE, _FOLLOWING_TOLERANCE = 1e-4, 2e-2  # the residual over the flow's size
 _ROUNDING = 1e-6  # of the pressures and forces: no smaller residual can be told from float32's errors
 _STUCK = 10  # times its goal: a residual that stops falling below this has met those errors
-_COARSEST = 1e-2  # of the size of a flow that openings give: the most that rounding may amount to
+_MOST_LEAK = 5e-4  # see `_worst_leak`. Only long channels need further iterations for it.
 _LEAST_GAIN = 0.4  # the multigrid's cycle gives at least this part of residual / diagonal
 _BRIEFLY, _RESTART, _MOST_ITERATIONS = 8, 200, 3000  # a restart clears the errors of MINRES's own count
 
@@ -61,14 +61,33 @@ class Stokes:
     def solve(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> bool:
         """Solve for these forces per volume and ports' flows. Returns whether it converged. Collective.
 
-        It starts from `solution`, whose held pressures stay.
+        It starts from `solution`, whose held pressures stay. The true residual must become small: plainly, in
+        the preconditioner's measure, which sees long waves, and in the worst grid cell.
         """
-        size, floor = self._iterate(solution, forces, flows)
-        if flows.any():  # a pressure that has run away would excuse any residual as rounding
-            return floor <= _COARSEST * size
-        if size <= _STUCK * floor:  # pressure bears all the forces, and the velocities are rounding errors
+        left, before, slack = _MOST_ITERATIONS, math.inf, 1
+        while True:
+            residuals, size, floor = self._assess(solution, forces, flows)
+            goal = slack * max(_TOLERANCE * size, floor)
+            is_small = self._plain_norm(residuals) <= goal < math.inf
+            is_at_rest = size <= _STUCK * floor  # the velocities are no more than the pressure's rounding
+            leak = 0.0 if is_at_rest or not is_small else self._worst_leak(solution, residuals)
+            # With no flow yet to compare the residual with, a first few iterations find its size.
+            most = min(left, _RESTART if size else _BRIEFLY)
+            if leak > _MOST_LEAK:
+                effort = Effort(0, 0, 0, most, fall=_MOST_LEAK / leak / 2)
+            else:
+                effort = Effort(goal, floor, 0, most)
+            residual, done = improve(self, solution, residuals, effort)
+            if done == 0:
+                break
+            if before / 2 < residual < _STUCK * goal:
+                slack = _STUCK
+            left, before = left - done, residual
+        if not (is_small and residual <= goal and leak <= _MOST_LEAK):
+            return False
+        if is_at_rest:
             solution[:-1] = 0
-        return not math.isnan(size)
+        return not (is_at_rest and flows.any())  # a pressure that has run away would hide any flow
 
     def follow(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> bool:
         """Catch up with a small change in the stiffness or the forces. Returns whether it did. Collective.
@@ -84,23 +103,15 @@ class Stokes:
             return True
         return self.solve(solution, forces, flows)
 
-    def _iterate(self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray) -> tuple[float, float]:
-        """Iterate until the true residual is small, both plainly and in the preconditioner's measure.
+    def _worst_leak(self, solution: np.ndarray, residuals: np.ndarray) -> float:
+        """Return the most that one grid cell gains or loses, as a speed, over the flow's peak speed.
 
-        Returns the flow's size and the residual of rounding, or NaNs if the residual stays large.
+        In a long channel the norms hardly show an error at one end.
         """
-        left, before, slack = _MOST_ITERATIONS, math.inf, 1
-        while True:
-            residuals, size, floor = self._assess(solution, forces, flows)
-            goal, plain = slack * max(_TOLERANCE * size, floor), self._plain_norm(residuals)
-            # With no flow yet to compare the residual with, a first few iterations find its size.
-            most = min(left, _RESTART if size else _BRIEFLY)
-            residual, done = improve(self, solution, residuals, Effort(goal, floor, 0, most))
-            if done == 0:
-                return (size, floor) if residual <= goal and plain <= goal < math.inf else (math.nan,) * 2
-            if before / 2 < residual < _STUCK * goal:
-                slack = _STUCK
-            left, before = left - done, residual
+        mesh = self.mesh
+        extremes = [np.abs(mesh.inside(each)).max(initial=0) for each in (residuals[-1:], solution[:-1])]
+        leak, peak = mesh.sharers.max(extremes)
+        return float(leak * self._spacing.min() / peak)
 
     def _assess(
         self, solution: np.ndarray, forces: np.ndarray, flows: np.ndarray

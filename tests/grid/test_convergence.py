@@ -107,3 +107,28 @@ def test_an_inlets_profile_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(Multigrid, "solve", lambda self, sources, _: solve(self, sources, 0.3))
     with pytest.raises(distcpm.RunError, match="flow through an opening did not converge"):
         simulate(chamber("steady"))
+
+
+@pytest.mark.parametrize(
+    ("shape", "walls"),
+    [([16000, 6], []), ([2000, 40], [{"shape": "box", "min": [30, 2], "max": [1970, 40]}])],
+    ids=["plain", "between chambers"],
+)
+def test_a_long_channel_passes_one_flow_rate_from_end_to_end(shape, walls):
+    """An error at its ends hardly counts in the whole residual."""
+    ends = [{"edge": "x_min", "pressure": 1e4}, {"edge": "x_max", "pressure": 0}]
+    model = box(shape, fluid={"method": "steady", "grid_spacing": 1}, walls=walls, openings=ends)
+    field = simulate(model)._stepper.solved.field
+    rates = field.mesh.inside(field.solution[:1] * field.no_slip.openings[:1])[0, 1:].sum(axis=(1, 2))
+    np.testing.assert_allclose(rates, rates.mean(), rtol=5e-3)
+
+
+def test_a_flow_that_is_lost_in_the_rounding_of_a_pressure_is_an_error():
+    def through(speed):
+        ends = [{"edge": "x_min", "speed": speed}, {"edge": "x_max", "speed": -speed}]
+        model = box([60, 20], fluid={"method": "steady", "force": [0, 1]}, openings=ends)
+        return simulate(model).flow()["velocity"][30, :, 0].mean()
+
+    assert through(1e-5) == pytest.approx(1e-5, rel=0.01)
+    with pytest.raises(distcpm.RunError, match="only presses the fluid against a wall"):
+        through(1e-8)
