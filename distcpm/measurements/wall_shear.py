@@ -51,6 +51,10 @@ def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) ->
     passes = math.ceil(np.square(_SMOOTHING / field.spacing.max()))
     for k, lines in enumerate(field.no_slip.crossings):
         forces, squared_areas = np.zeros((2, len(places)))
+        # The faces on a closed upper edge lie in the halo and get nothing, so neither may the lower ones.
+        is_inner = np.ones(mesh.shape, np.float32)
+        if not mesh.periodic[mesh.axes[k]] and (k or mesh.start == 0):
+            np.moveaxis(is_inner, mesh.axes[k], 0)[1] = 0
         for j, crossings in enumerate(lines):
             crossings = field.ports.at_solids(crossings, k) if j == k else crossings
             spacing, sums = np.float32(field.spacing[mesh.axes[j]]), mesh.zeros(2)
@@ -59,7 +63,7 @@ def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) ->
             # Spread along the surface, but not through it, since a curved one crosses few of the lines.
             for step in np.tile(np.delete(mesh.strides, j), passes):
                 mesh.renew_halo(sums)
-                sums += (np.roll(sums, step, 1) + np.roll(sums, -step, 1)) / 2
+                sums += (np.roll(sums, step, 1) + np.roll(sums, -step, 1)) / 2 * is_inner.ravel()
             mesh.renew_halo(sums)
             force, area = field.window.at_points(field.window.fetch(sums), mesh.axes[k], places) / spacing
             forces, squared_areas = forces + force, squared_areas + area * area
