@@ -19,12 +19,12 @@ def seeds_in(text: str) -> range:
     return seeds
 
 
-def main() -> int:
+def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="tools/random-models", description=__doc__)
     parser.add_argument("seeds", nargs="+", type=seeds_in, help="a seed, or FIRST:STOP without STOP itself")
     parser.add_argument("--brief", action="store_true", help="leave out the failing models' TOML")
     parser.add_argument("--show", choices=("plain", "turned"), help="print the models, and run nothing")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     seeds, kinds, failed = [seed for each in arguments.seeds for seed in each], Counter(), 0
     for seed in seeds:
         if arguments.show:

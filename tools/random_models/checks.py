@@ -1,13 +1,11 @@
-"""What must hold at every step. A check takes the Draft and a Moment, and yields what is wrong."""
+"""What must hold at every step. A check takes a Draft, its Simulation and a Frame, and yields faults."""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from distcpm import Frame, Simulation
-from distcpm.bonds.springs import interval_of
 from tests import brute_force
 from tools.random_models.draft import Draft
 
@@ -15,15 +13,8 @@ _CLOSURE = 1e-6  # of the ledger's largest entry
 _OVERSHOOT = 1e-4  # of the highest concentration
 
 
-class Moment(NamedTuple):
-    simulation: Simulation
-    frame: Frame
-    earlier: dict[str, np.ndarray]  # the table of cells one step before, in a model with bonds
-
-
-def ledger(draft: Draft, now: Moment) -> Iterator[str]:
+def ledger(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """The entries add up to the total, and each has a cause in the model."""
-    frame = now.frame
     for name, account in draft.accounts.items():
         entries = dict(frame.ledger[name])
         total, slack = entries.pop("total"), _CLOSURE * max(map(abs, entries.values()))
@@ -39,9 +30,8 @@ def ledger(draft: Draft, now: Moment) -> Iterator[str]:
                 yield f"{name} has {entry} = {entries[entry]:.6g} in place of {amount:.6g}"
 
 
-def amounts(draft: Draft, now: Moment) -> Iterator[str]:
+def amounts(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """A chemical's total is what the sites or the particles hold, and none of it is in a wall."""
-    frame = now.frame
     for name in draft.accounts:
         field, total = frame.field(name), frame.ledger[name]["total"]
         if field[draft.walls].any():
@@ -56,9 +46,8 @@ def amounts(draft: Draft, now: Moment) -> Iterator[str]:
             yield f"{name} totals {total:.9g}, and the lattice holds {held:.9g}"
 
 
-def bounds(draft: Draft, now: Moment) -> Iterator[str]:
+def bounds(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """A concentration stays between the values that it starts with and is given."""
-    frame = now.frame
     for name, account in draft.accounts.items():
         closed = ["wall", *(kind for kind in draft.types if not draft.enters(name, kind))]
         values = frame.field(name)[~np.isin(frame.type_names, closed)[frame.types]]
@@ -70,9 +59,8 @@ def bounds(draft: Draft, now: Moment) -> Iterator[str]:
             )
 
 
-def tables(draft: Draft, now: Moment) -> Iterator[str]:
+def tables(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """The tables of cells and contacts equal a recount from the lattice."""
-    frame = now.frame
     ids, cells, model = frame.ids, frame.cells, frame.model
     if not np.array_equal(ids == -1, draft.walls):
         yield "the walls are not where the model puts them"
@@ -91,16 +79,15 @@ def tables(draft: Draft, now: Moment) -> Iterator[str]:
     for column, values in recounts.items():
         if not np.array_equal(cells[column], values):
             yield f"the column {column} differs from a recount"
-    is_cell, listed = set(cells["id"][cells["type"] != "fluid"].tolist()), now.simulation.contacts()
+    is_cell, listed = set(cells["id"][cells["type"] != "fluid"].tolist()), simulation.contacts()
     touching = brute_force.contacts(ids, model.lattice.periodic)
     found = dict(zip(zip(listed["first"], listed["second"], strict=True), listed["faces"], strict=True))
     if found != {pair: faces for pair, faces in touching.items() if is_cell.issuperset(pair)}:
         yield "the contacts differ from a recount"
 
 
-def columns(_: Draft, now: Moment) -> Iterator[str]:
+def columns(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """Every number is finite, and a variable whose equation keeps it positive stays so."""
-    frame = now.frame
     for name, values in frame.cells.items():
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             yield f"the column {name} is not finite"
@@ -108,35 +95,29 @@ def columns(_: Draft, now: Moment) -> Iterator[str]:
         yield f"the variable v is {frame.cells['v'].min():.6g}"
 
 
-def links(draft: Draft, now: Moment) -> Iterator[str]:
+def links(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     """Links join live cells whose types may link, and no cell has too many."""
     if "links" in draft.model:
-        found = now.simulation.links()
-        pairs = list(zip(found["first"].tolist(), found["second"].tolist(), strict=True))
-        yield from _ties(draft, "links", pairs, _kinds(now.frame.cells), now.frame.cells)
+        found = simulation.links()
+        yield from _ties(draft, frame, "links", np.column_stack([found["first"], found["second"]]).tolist())
 
 
-def bonds(draft: Draft, now: Moment) -> Iterator[str]:
-    """So do bonds. They are renewed before cells end or change, so the cells count as the step found them."""
-    if "bonds" in draft.model and now.frame.step % interval_of(now.frame.model) == 0:
-        pairs = now.simulation._stepper.bonds._bonds["ends"].tolist()
-        solids = {end: "a solid" for pair in pairs for end in pair if end < 0}
-        kinds = _kinds(now.frame.cells) | _kinds(now.earlier) | solids
-        yield from _ties(draft, "bonds", pairs, kinds, now.frame.cells)
+def bonds(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
+    """Bonds join live cells to the types or solids that they may bind, and no cell has too many."""
+    if "bonds" in draft.model:
+        yield from _ties(draft, frame, "bonds", simulation._stepper.bonds._bonds["ends"].tolist())
 
 
-def _kinds(cells: dict[str, np.ndarray]) -> dict[int, str]:
-    return dict(zip(cells["id"].tolist(), cells["type"].tolist(), strict=True))
-
-
-def _ties(draft: Draft, key: str, pairs: list, kinds: dict[int, str], cells: dict) -> Iterator[str]:
+def _ties(draft: Draft, frame: Frame, key: str, pairs: list[list[int]]) -> Iterator[str]:
+    cells = frame.cells
+    kinds = dict(zip(cells["id"].tolist(), cells["type"].tolist(), strict=True))
     most: Counter = Counter()
     for rule in draft.model[key]:
         between = sorted(name if name in draft.types else "a solid" for name in rule["between"])
         most[tuple(between)] += rule["max_per_cell"]
     held: Counter = Counter()
     for pair in pairs:
-        between = tuple(sorted(kinds.get(end, "a dead cell") for end in pair))
+        between = tuple(sorted(kinds.get(end, "a dead cell" if end > 0 else "a solid") for end in pair))
         held.update((end, between) for end in pair if end > 0)
         if between not in most:
             yield f"{key} join {between[0]} and {between[1]}"

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from distcpm import InputError, ModelWarning, RunError, Simulation
 from distcpm.parallel.world import World, world
-from tools.random_models.checks import CHECKS, Moment
+from tools.random_models.checks import CHECKS
 from tools.random_models.comparisons import State, asymmetries, other_bits, state_of
 from tools.random_models.draft import Draft
 from tools.random_models.features import generate
@@ -45,12 +45,10 @@ def _faults(draft: Draft) -> Iterator[Fault]:
         return
     simulation, plain = Simulation(draft.model, threads=1, _world=World()), {}
     for step in sorted({*range(0, draft.steps, _CHECKED_EVERY), pause, draft.steps}):
-        simulation.advance(max(step - 1 - simulation.step, 0))
-        earlier = simulation.cells() if "bonds" in draft.model else {}
         simulation.advance(step - simulation.step)
-        now = Moment(simulation, simulation.frame(), earlier)
+        frame = simulation.frame()
         for check in CHECKS:
-            yield from ((check.__name__, step, message) for message in check(draft, now))
+            yield from ((check.__name__, step, message) for message in check(draft, simulation, frame))
         if step in (0, pause, draft.steps):
             plain[step] = state_of(draft, simulation)
     for step, kind in ((pause, "threads or ranks"), (draft.steps, "resume")):

@@ -76,6 +76,7 @@ def sources(draft: Draft) -> None:
         else:
             source |= {"concentration": draft.concentration(name), "start": draft.pick(0, 3)}
             source |= draft.pick({}, {"hold": True}, {"every": 4})
+            source |= {"velocity": draft.vector(0.2)} if source.get("hold") and draft.chance(0.5) else {}
         keys["sources"] = [source]
 
 
