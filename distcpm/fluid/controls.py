@@ -30,19 +30,17 @@ class Controls:
             ~self._has_pressure & (np.bincount(ports.openings, ports.shares, count) == 0)
         )
         if count:
-            self._settings(self._schedule.sampled_times())
+            self.settings(self._schedule.sampled_times())
 
     def mean_setting(self, step: int, steps: int) -> np.ndarray:
         """Over so many MCS from this step on."""
-        return (
-            self._settings(step + 0.5 + np.arange(steps)).mean(axis=1) if len(self._scales) else np.zeros(0)
-        )
+        return self.settings(step + 0.5 + np.arange(steps)).mean(axis=1) if len(self._scales) else np.zeros(0)
 
     def strongest_setting(self) -> np.ndarray:
         """That of the moment when the flow rates are highest, or else the differences in pressure."""
         if not len(self._scales):
             return np.zeros(0)
-        settings = self._settings(self._schedule.sampled_times())
+        settings = self.settings(self._schedule.sampled_times())
         rates = np.abs(settings[~self._has_pressure]).sum(axis=0)
         return settings[:, (rates if rates.any() else np.ptp(settings, axis=0)).argmax()]
 
@@ -58,7 +56,8 @@ class Controls:
         """By port; 0 for those that are held."""
         return self._ports.shares * setting[self._ports.openings]
 
-    def _settings(self, times: np.ndarray) -> np.ndarray:
+    def settings(self, times: np.ndarray) -> np.ndarray:
+        """Return the setting at each of these times, in columns."""
         ports, controls = self._ports, self._schedule.controls(times)
         controls[np.abs(controls) < _FAINTEST] = 0
         for number in self._blind[controls[self._blind].any(axis=1)]:

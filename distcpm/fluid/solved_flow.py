@@ -45,8 +45,8 @@ class SolvedFlow(ABC):
         self._share_velocities()
 
     def _setting(self, steps: int = RENEWAL) -> np.ndarray:
-        """The openings' mean until the next multiple of so many steps, which passes the exact volume."""
-        return self.field.controls.mean_setting(self._step, steps - self._step % steps)
+        """Return the openings' mean between two multiples of so many steps, which passes the exact volume."""
+        return self.field.controls.mean_setting(self._step - self._step % steps, steps)
 
     def _require(self, converged: bool) -> None:
         """Stop the run, on every rank alike, unless the flow's solver has converged."""

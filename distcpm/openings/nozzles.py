@@ -88,7 +88,9 @@ class Nozzles:
             _count(domain.bodies.rows, domain.bodies.table["leaving"], domain.world.rank)
         )
         usual = 1 + _OVERALL_FEEDBACK * min(max(particles * self._volume / max(sites, 1) - 1, -0.02), 0.02)
+        before = self.owed[self._numbers]
         _pass_flow(self.owed, self._numbers, flows, samples, (steps, self._volume, usual), taken, due)
+        self.passed = self.owed[self._numbers] + due * self._volume - before  # the volume that came in
         return np.flatnonzero(due > 0), np.flatnonzero(due < 0)
 
 

@@ -4,6 +4,7 @@ A particle enters as one site on the edge, with its full load of chemicals, and 
 Potts copies. It leaves by shrinking. A cell loses volume as fast as the flow carries it through the edge.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from distcpm.cells.ids import Ids
 from distcpm.chemistry.particles.space import ParticleSpace
 from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.model.schedule import Schedule
+from distcpm.openings.dosing import Doses
 from distcpm.openings.feeding import Feeder
 from distcpm.openings.leaving import remnants, send_off
 from distcpm.openings.nozzles import Nozzles
@@ -35,7 +37,7 @@ class Passage:
         self._schedule, self._nozzles = Schedule(domain.model), Nozzles(domain)
         self._feeder = Feeder(domain, self._schedule, ids)
         self._swelling = Swelling(domain)
-        self._fresh: np.ndarray | None = None
+        self._doses = Doses(domain, self._schedule, self._nozzles, flow.field) if chemicals else None
 
     @property
     def leeway(self) -> int:
@@ -45,10 +47,13 @@ class Passage:
 
     def notes(self) -> dict[str, Any]:
         """For a checkpoint."""
-        return {"owed": self._nozzles.owed.tolist(), "waiting": self._feeder.waiting.tolist()}
+        doses = self._doses.notes() if self._doses else None
+        return {"owed": self._nozzles.owed.tolist(), "waiting": self._feeder.waiting.tolist(), "doses": doses}
 
     def restore(self, notes: dict[str, Any]) -> None:
         self._nozzles.owed[:], self._feeder.waiting[:] = notes["owed"], notes["waiting"]
+        if self._doses and notes.get("doses"):
+            self._doses.restore(notes["doses"])
 
     def exchange(self, step: int) -> None:
         """Between a sweep and its reduction. Collective."""
@@ -65,8 +70,13 @@ class Passage:
         inward, outward = nozzles.pass_flow(samples, INTERVAL)
         if len(outward):
             send_off(domain, samples["id"][outward])
+        concentrations = None
+        if self._doses and self._chemicals:
+            concentrations, returned = self._doses.deliver(step, INTERVAL, inward)
+            if returned.any() and domain.world.rank == 0:
+                self._chemicals.book_backflow(returned)
         if len(inward):
-            self._let_in(nozzles.sites[samples["site"][inward].astype(int)], step)
+            self._let_in(nozzles.sites[samples["site"][inward].astype(int)], concentrations)
         if samples["is_cell"].any():
             self._wear_cells(samples, nozzles.areas)
         if len(self._feeder.waiting):
@@ -76,31 +86,27 @@ class Passage:
             )
             self._book_ended(self._feeder.feed(ports.sites, nozzles.site_flows, times, stream))
 
-    def _let_in(self, sites: np.ndarray, step: int) -> None:
+    def _let_in(self, sites: np.ndarray, concentrations: np.ndarray | None) -> None:
         domain, places = self._domain, np.ascontiguousarray(sites["place"])
-        parcels, ids = self._fresh_particles(step)[sites["opening"]], self._ids.take(len(sites))
+        parcels, ids = self._fresh_particle.repeat(len(sites)), self._ids.take(len(sites))
         parcels = parcels.view(domain.bodies.parcel)
         parcels["id"], parcels["anchor"] = ids, places
+        if concentrations is not None:
+            parcels["concentration"] = concentrations
         slots = admit(domain, parcels)
         hand_over(domain, places, ids)
         if self._chemicals:
             self._chemicals.book("inflow", slots[domain.bodies.rows["owner"][slots] == domain.world.rank], 1)
 
-    def _fresh_particles(self, step: int) -> np.ndarray:
-        """For each opening, the bytes of a parcel that lacks only its id and its place."""
+    @cached_property
+    def _fresh_particle(self) -> np.ndarray:
+        """The bytes of a parcel that lacks only its id, its place and its chemicals."""
         domain = self._domain
-        if self._fresh is None or "concentration" in self._schedule.varying:
-            parcels = np.zeros(len(domain.model.openings), domain.bodies.parcel)
-            parcels["kind"] = FLUID
-            start_columns(domain, parcels, np.arange(len(parcels)), domain.bodies.columns)
-            self._swelling.begin(parcels)
-            for number, name in enumerate(domain.model.chemicals):
-                middle = np.array([step - INTERVAL / 2])
-                parcels["concentration"][:, number] = self._schedule.listed("concentration", name, middle)[
-                    :, 0
-                ]
-            self._fresh = parcels.view((np.void, parcels.itemsize))
-        return self._fresh
+        parcels = np.zeros(1, domain.bodies.parcel)
+        parcels["kind"] = FLUID
+        start_columns(domain, parcels, np.arange(1), domain.bodies.columns)
+        self._swelling.begin(parcels)
+        return parcels.view((np.void, parcels.itemsize))
 
     def _wear_cells(self, samples: np.ndarray, areas: np.ndarray) -> None:
         domain, passing = self._domain, (samples["is_cell"] > 0) & (samples["speed_out"] > 0)

@@ -80,6 +80,12 @@ class ParticleSpace:
         for ledger, loads in zip(self._ledgers, self.loads, strict=True):
             ledger.units[entry] += exact_sum(shares * loads[slots])
 
+    def book_backflow(self, amounts: np.ndarray) -> None:
+        """Enter, for each chemical, an amount that flowed in and out again without reaching a particle."""
+        for ledger, amount in zip(self._ledgers, amounts[:, None] / self.volume, strict=True):
+            ledger.units["inflow"] += exact_sum(amount)
+            ledger.units["outflow"] -= exact_sum(amount)
+
     def set_loads(self, number: int, slots: np.ndarray, loads: np.ndarray) -> None:
         """Of some owned bodies, between steps. Books the difference under `sources`. Collective."""
         self._ledgers[number].units["sources"] += exact_sum(loads - self.loads[number, slots])
