@@ -1,11 +1,12 @@
 """Checks that fluid and sources have somewhere to be, at a cost that does not grow with the lattice."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from distcpm.errors import InputError
+from distcpm.errors import InputError, ModelWarning
 from distcpm.keys.problems import dotted
 from distcpm.model.geometry.layout import Layout
 from distcpm.model.geometry.survey import MOST_SITES_SURVEYED, slices_of
@@ -13,10 +14,13 @@ from distcpm.model.readers.site_values import open_values
 from distcpm.model.schema.shapes import Block, Mask, Shape, narrowed
 
 _SAMPLES_PER_AXIS = 16
+_FINE_SAMPLES_PER_AXIS = 128
 
 
 def check_room(layout: Layout) -> None:
     model = layout.model
+    if model.walls and math.prod(model.lattice.shape) > MOST_SITES_SURVEYED:
+        _sample_room(layout)
     if model.particles:
         needed = model.particles.particle_volume
         free = _count_if_below(needed, layout.everywhere(), lambda block: layout.paint_block(block) == 0)
@@ -42,6 +46,23 @@ def check_room(layout: Layout) -> None:
                 _check_source(source, layout)
             except InputError as error:
                 raise InputError(f"{dotted(('chemicals', name, 'sources', number))}: {error}") from None
+
+
+def _sample_room(layout: Layout) -> None:
+    """For a lattice that is too large to search. A sample can miss a thin channel, so this only warns."""
+    for samples in (_SAMPLES_PER_AXIS, _FINE_SAMPLES_PER_AXIS):
+        if any(
+            (layout.paint_block(part) >= 0).any() for part in slices_of(_sample(layout.everywhere(), samples))
+        ):
+            return
+    message = (
+        "walls: they seem to fill the whole lattice, by a sample of its sites. Check them, and `invert`."
+    )
+    warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def _sample(block: Block, per_axis: int) -> Block:
+    return [indices[:: max(1, len(indices) // per_axis)] for indices in block]
 
 
 def _check_source(source: Shape, layout: Layout) -> None:
@@ -73,8 +94,7 @@ def _count_if_below(enough: float, block: Block, chosen: Callable[[Block], np.nd
     """The number of chosen sites; None if there are enough, or if the block is too large to tell."""
     if math.prod(map(len, block)) > MOST_SITES_SURVEYED:
         return None
-    sample = [indices[:: max(1, len(indices) // _SAMPLES_PER_AXIS)] for indices in block]
-    if np.count_nonzero(chosen(sample)) >= enough:
+    if np.count_nonzero(chosen(_sample(block, _SAMPLES_PER_AXIS))) >= enough:
         return None
     count = 0
     for part in slices_of(block):

@@ -39,6 +39,7 @@ def open_values(
 def _read_rows(path: Path, shape: tuple[int, ...], flat: int | None, version: tuple[int, ...]) -> MappedImage:
     rows, lines = list[list[float]](), list[int]()
     header: list[str] = []
+    has_decimal_commas, grouped = False, ""
     for number, line in enumerate(read_text(path, _LARGEST_FILE).split("\n"), start=1):
         fields = _fields(line.partition("#")[0], keep_empty=len(header) > len(_COLUMNS))
         if not any(fields) or (not rows and line.startswith("sep=")):  # Excel's note of its separator
@@ -47,10 +48,19 @@ def _read_rows(path: Path, shape: tuple[int, ...], flat: int | None, version: tu
             header = [field.casefold() for field in fields]
             continue
         try:
-            rows.append(_row(fields, header))
+            fields = _ordered(fields, header)
+            rows.append(list(map(_number, fields, _COLUMNS)))
         except InputError as error:
             raise InputError(f"{path}, line {number} ({shown(line.strip())}): {error}") from None
         lines.append(number)
+        value = fields[-1]
+        has_decimal_commas |= "," in value
+        if not grouped and re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", value):
+            grouped = f"{path}, line {number}: the point in {shown(value)}"
+    if grouped and has_decimal_commas:
+        raise InputError(
+            f"{grouped} may mark thousands, as other rows have decimal commas. Remove such marks."
+        )
     if not rows:
         raise InputError(f"{path}: holds no row of `x y z value`. Is it the right file?")
     table = np.array(rows)
@@ -81,7 +91,7 @@ def _fields(line: str, keep_empty: bool) -> list[str]:
     return fields if keep_empty else [field for field in fields if field]
 
 
-def _row(fields: list[str], header: list[str]) -> list[float]:
+def _ordered(fields: list[str], header: list[str]) -> list[str]:
     """x, y, z and the value, in whatever order the header has them."""
     others = [name for name in header if name not in AXES]
     value = "value" if "value" in others else others[0] if len(others) == 1 else None
@@ -95,7 +105,7 @@ def _row(fields: list[str], header: list[str]) -> list[float]:
             f"a row is `x y z value`, and this one has {len(fields)} columns. Remove titles and other "
             'columns, or start with a header that names "x", "y", "z" and "value".'
         )
-    return list(map(_number, fields, _COLUMNS))
+    return fields
 
 
 def _number(field: str, column: str) -> float:

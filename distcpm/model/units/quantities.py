@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from distcpm.elementary import power
 from distcpm.keys.problems import shown
-from distcpm.model.units.spellings import PIXELS, SITE, STEP, pint_name
+from distcpm.model.units.spellings import DEFINITIONS, PIXELS, pint_name
 
 BASES = ("[length]", "[time]", "[mass]", "[substance]")
 _LONGEST_UNIT = 80
@@ -126,6 +126,6 @@ def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry()
-    registry.define(f"{SITE} = [site]")
-    registry.define(f"{STEP} = [step]")
+    for definition in DEFINITIONS:
+        registry.define(definition)
     return registry

@@ -9,6 +9,12 @@ import re
 from distcpm.keys.problems import shown, suggestion
 
 SITE, STEP = "lattice_site", "lattice_step"
+DEFINITIONS = (
+    f"{SITE} = [site]",
+    f"{STEP} = [step]",
+    "meter_of_water = 9806.65 * pascal",  # which pint 0.24 lacks
+    "inch_of_water = 25.4 * millimeter_of_water",
+)
 PIXELS = ("px", "pix", "pixel", "vx", "vox", "voxel")
 
 _PREFIXES = {
@@ -19,14 +25,14 @@ _PREFIXES = {
 _SMALL = "yzafpnuµm"
 # Each takes only the prefixes that labs give it, so "Ms" and "ML" are refused, and not taken for mega.
 _PREFIXED = {
-    "m": ("meter", "fpnuµmcdk"), "s": ("second", "fpnuµmk"), "sec": ("second", "nuµm"),
+    "m": ("meter", "fpnuµmcdk"), "s": ("second", "fpnuµmk"), "sec": ("second", "pnuµm"),
     "g": ("gram", _SMALL + "k"), "L": ("liter", _SMALL + "cd"), "l": ("liter", _SMALL + "cd"),
     "mol": ("mole", _SMALL + "k"), "mole": ("mole", _SMALL), "M": ("molar", _SMALL),
-    "Pa": ("pascal", _SMALL + "hkMG"), "N": ("newton", _SMALL + "k"), "J": ("joule", _SMALL + "k"),
-    "W": ("watt", _SMALL + "k"), "Hz": ("hertz", "uµmkM"), "P": ("poise", "mc"), "St": ("stokes", "mc"),
-    "bar": ("bar", "nuµm"), "Torr": ("torr", "m"), "torr": ("torr", "m"), "dyn": ("dyne", "pnuµm"),
+    "Pa": ("pascal", _SMALL + "hkMG"), "N": ("newton", _SMALL + "ck"), "J": ("joule", _SMALL + "k"),
+    "W": ("watt", _SMALL + "k"), "Hz": ("hertz", "uµmkM"), "P": ("poise", "uµmc"), "St": ("stokes", "mc"),
+    "bar": ("bar", "nuµmk"), "Torr": ("torr", "m"), "torr": ("torr", "m"), "dyn": ("dyne", "pnuµm"),
     "eV": ("electron_volt", "mk"), "cal": ("calorie", "k"), "rad": ("radian", "m"),
-    "gf": ("force_gram", "uµmk"),
+    "kat": ("katal", "fpnuµm"), "ℓ": ("liter", "pnµm"), "gf": ("force_gram", "uµmk"),
 }  # fmt: skip
 _SYMBOLS = {
     letter + symbol: _PREFIXES.get(letter, "") + name
@@ -40,11 +46,12 @@ _SYMBOLS = {
 _COUNTED = ("cell", "cycle", "beat", "pulse", "rev", "revolution", "turn", "frame", "count", "event")
 _IN_FULL = (
     "meter second gram liter mole molar pascal newton joule watt hertz poise stokes bar torr dyne erg "
-    "calorie electron_volt radian meter_Hg meter_H2O force_gram"
+    "calorie electron_volt radian force_gram katal"
 )
 _UNPREFIXED = (
     "minute hour day week month year micron angstrom inch foot thou degree percent permille ppm darcy barye "
-    "standard_atmosphere pound_force_per_square_inch cubic_centimeter inch_Hg force_pound dimensionless"
+    "standard_atmosphere pound_force_per_square_inch cubic_centimeter inch_Hg force_pound dimensionless "
+    "force_kilogram meter_per_second standard_gravity avogadro_constant avogadro_number"
 )
 # These may be plural, and in any case.
 _WORDS = {
@@ -54,6 +61,8 @@ _WORDS = {
         for prefix in ("", *_PREFIXES.values())
     },
     **{name.lower(): name for name in _UNPREFIXED.split()},
+    **{f"{prefix}meter_hg": f"{prefix}meter_Hg" for prefix in ("milli", "centi")},
+    **{f"{prefix}meter_h2o": f"{prefix}meter_of_water" for prefix in ("milli", "centi", "")},
     **dict.fromkeys(_COUNTED, "count"),
     **dict.fromkeys((*PIXELS, "site"), SITE),
     **dict.fromkeys(("mcs", "step"), STEP),
@@ -64,7 +73,9 @@ _WORDS = {
     "cc": "milliliter", "mcl": "microliter", "mcg": "microgram", "mcm": "micrometer", "mcmol": "micromole",
     "in": "inch", "inche": "inch", "ft": "foot", "deg": "degree", "cp": "centipoise", "cst": "centistokes",
     "kpa": "kilopascal", "atm": "standard_atmosphere", "atmosphere": "standard_atmosphere", "psi": "psi",
-    "mmhg": "mmHg", "cmhg": "cmHg", "inhg": "inHg", "mmh2o": "millimeter_H2O", "cmh2o": "cmH2O",
+    "electronvolt": "electron_volt", "ångström": "angstrom", "strain": "count", "feet": "foot",
+    "n_a": "avogadro_constant", "gravity": "standard_gravity", "inh2o": "inch_of_water", "rad": "radian",
+    "mmhg": "mmHg", "cmhg": "cmHg", "inhg": "inHg", "mmh2o": "millimeter_of_water", "cmh2o": "cmH2O",
     "lbf": "force_pound", "dalton": "gram / mole", "kilodalton": "kilogram / mole",
 }  # fmt: skip
 _REMEDIES = {
