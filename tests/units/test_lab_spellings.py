@@ -118,6 +118,7 @@ def test_pixels_beside_an_image(tmp_path):
         ({"chemicals.c.initial": "5 mm"}, "mm is a length, and mM a concentration"),
         ({"bonds.0.reach": "5 uM"}, "um is a length"),
         ({"types.a.target_surface": "20 px^2"}, "pairs of neighbours"),
+        ({"units.length": "1e-30 m", "parameters.k": "1 uL^9"}, "too high"),
         ({"units.length": "1 px"}, "wrong dimension"),
         ({"units.concentration": "1 nM", "parameters.k": "1 pg/s"}, "counts grams, but no chemical does"),
         ({"units.concentration": "1 ng/mL", "parameters.k": "1 nM"}, "counts moles, but no chemical does"),
@@ -161,6 +162,12 @@ def test_a_quantity_means_the_same_in_a_key_and_in_a_parameter(seed):
             named = load(base | {key: "k", "parameters.k": text}, dim)
             found = parse(value(named, key), ["k"]).evaluate(named.parameters)
             assert found == pytest.approx(value(load(base | {key: text}, dim), key), rel=1e-9), (key, text)
+
+
+def test_a_rate_may_be_set_anew_in_a_loaded_model():
+    model = load({"parameters.k": "1 / s", "types.a.death_rate": "k"})
+    again = load_model(model, ["parameters.k=2 / s"])
+    assert (again.types["a"].death_rate, again.parameters["k"]) == ("1 - exp(-(k))", 0.02)
 
 
 def test_a_mass_is_an_amount_unless_it_is_used_as_inertia():

@@ -1,9 +1,11 @@
 """Converts the quantities in [parameters], each into the unit that the expressions which use it call for."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from distcpm.errors import InputError
@@ -91,7 +93,7 @@ class Parameters:
                 for name in timed:
                     if self._parameters[name].quantity.powers == self._scale.size(d.RATE).powers:
                         warn_if_too_likely(("parameters", name), self._given[name], numbers[name])
-                use.holder[use.key[-1]] = f"1 - exp(-({text}))"  # as for a rate that is written in the key
+                use.holder[use.key[-1]] = f"1 - exp(-({_rate_in(text)}))"  # as for a rate in the key itself
         return numbers
 
     def _is_timed(self, name: str) -> bool:
@@ -109,6 +111,8 @@ class Parameters:
                 "the chemicals one units.concentration, or write this as a bare number."
             )
             raise Problem(key, complaint, parameter.text)
+        if not all(0 < each.size.value < math.inf for each in (chosen, *others)):
+            raise Problem(key, "has powers too high to count in lattice units. Lower them.", parameter.text)
         self._suppose(name, [chosen])
         number = tidy(parameter.quantity.value / chosen.size.value)
         remarks = [
@@ -224,7 +228,15 @@ def _uses(tables: dict[str, Any]) -> Iterator[_Use]:
         if isinstance(text := holder[key[-1]], str) and (meaning := meaning_of(key, table)):
             with suppress(InputError):  # The whole model's validation says what is wrong.
                 if meaning.formula:
+                    text = _rate_in(text) if meaning.chance else text
                     yield _Use(key, holder, meaning, parse(text, map(str, names)))
+
+
+def _rate_in(chance: str) -> str:
+    """The rate that a loaded model has made a probability of, or else the text itself."""
+    found = re.fullmatch(r"1 - exp\(-\((.*)\)\)", chance, re.DOTALL)
+    depths = accumulate({"(": 1, ")": -1}.get(letter, 0) for letter in (found[1] if found else ""))
+    return found[1] if found and min(depths, default=0) >= 0 else chance
 
 
 def _table(holder: Any, key: str) -> dict[str, Any]:
