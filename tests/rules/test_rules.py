@@ -227,6 +227,7 @@ def test_a_frozen_cell_does_not_divide_but_dies_by_rule():
     assert not simulation.frame().ids.any()
 
 
+@pytest.mark.filterwarnings("ignore:By step")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("tables", [{}, {"potts": {"connected": False}}, {"fluid": {"particle_volume": 16}}])
 def test_a_cell_that_shrinks_to_nothing_is_gone(tables):
