@@ -1,16 +1,14 @@
 """The shear stress at the fluid's sites along solids.
 
-At a surface with the normal n, the slope of the velocity's component k along the axis j is n_j tau_k / eta.
-Lines along j cross a patch of it in proportion to n_j. So the sum of all lines' slopes, over the patch's
-area, gives the stress, and no normal is needed.
+A sloping surface is a staircase, and the pressure on its steps bears up to a tenth of the drag. So the
+stress is taken from the balance of momentum: the viscous drag, the pressure on the steps, and the force on the
+film that the grid leaves out. These are summed along the smoothed surface, and divided by its area.
 """
-
-import math
 
 import numpy as np
 
 from distcpm.fluid.field import FlowField
-from distcpm.grid.crossings import parabolas
+from distcpm.measurements.wall_band import WallBand
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import SLOT_BITS, SLOT_MASK
 from distcpm.potts.lattice import padded
@@ -18,7 +16,11 @@ from distcpm.potts.lattice import padded
 CONTACT = np.dtype(
     [("place", "i4", 3), ("solid", "i4")]
 )  # a site, and the slot of a solid on one of its faces
-_SMOOTHING = 2.0  # sites: enough to hide the steps of a sloping surface
+# How far values are smoothed, in sites and at least in spacings. Further hides the steps better, but blurs.
+# These keep the mean within 3% on slopes from 4 to 45 degrees, at spacings of 1 to 4.
+_NEAR, _FAR = (2.5, 1.25), (4.5, 2.75)
+_MIXED, _CURVED, _FLAT = 0.3, 0.6, 0.85  # lengths of the mean of the unit normals
+_FALLBACK = 0.03  # the weight of the shadows in the slant, which decides where the normals cancel
 _SITES_AT_ONCE = 1 << 20
 
 
@@ -45,29 +47,54 @@ def wall_contacts(domain: Domain, field: FlowField) -> np.ndarray:
     return contacts[np.argsort(contacts["place"][:, 0], kind="stable")]
 
 
-def shear_rates(field: FlowField, velocities: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """At sites of this slab that touch a solid. The velocities' halo is filled. Collective."""
-    mesh, squares = field.mesh, np.zeros(len(places))
-    passes = math.ceil(np.square(_SMOOTHING / field.spacing.max()))
-    for k, lines in enumerate(field.no_slip.crossings):
-        forces, squared_areas = np.zeros((2, len(places)))
-        # The faces on a closed upper edge lie in the halo and get nothing, so neither may the lower ones.
-        is_inner = np.ones(mesh.shape, np.float32)
-        if not mesh.periodic[mesh.axes[k]] and (k or mesh.start == 0):
-            np.moveaxis(is_inner, mesh.axes[k], 0)[1] = 0
-        for j, crossings in enumerate(lines):
-            crossings = field.ports.at_solids(crossings, k) if j == k else crossings
-            spacing, sums = np.float32(field.spacing[mesh.axes[j]]), mesh.zeros(2)
-            np.add.at(sums[0], crossings["node"], parabolas(crossings, velocities[k])[0] / spacing)
-            np.add.at(sums[1], crossings["node"], 1)
-            # Spread along the surface, but not through it, since a curved one crosses few of the lines.
-            for step in np.tile(np.delete(mesh.strides, j), passes):
-                mesh.renew_halo(sums)
-                sums += (np.roll(sums, step, 1) + np.roll(sums, -step, 1)) / 2 * is_inner.ravel()
-            mesh.renew_halo(sums)
-            force, area = field.window.at_points(field.window.fetch(sums), mesh.axes[k], places) / spacing
-            forces, squared_areas = forces + force, squared_areas + area * area
-        squares += np.divide(
-            forces * forces, squared_areas, out=np.zeros(len(places)), where=squared_areas > 0
-        )
-    return np.sqrt(squares)
+def shear_rates(field: FlowField, solution: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the shear rate at sites of this slab that touch a solid. Every rank must call it.
+
+    The halo of the `solution` is filled.
+    """
+    band, dim = WallBand(field), field.mesh.dim
+    drags, normals, shadows, pressures = (
+        band.drags(solution),
+        band.normals(),
+        band.shadows(),
+        solution[-1, band.nodes],
+    )
+    parts = [normals, shadows.mean(axis=0), drags, *band.pressure_slopes(solution[-1]), pressures[None]]
+    smooth = _without_steps(band, np.concatenate(parts), dim)
+    across, slants, ways, rises, weights, mean_pressures = np.split(smooth, dim * np.arange(1, 6))
+    across = _ratio(
+        across, np.maximum(_lengths(slants), _lengths(across))
+    )  # short where opposite walls have mixed
+    slants = _unit(np.abs(across) + _FALLBACK * _unit(slants))
+    ways = _unit(ways - across * (ways * across).sum(axis=0))
+
+    pulls = field.body_force[:, None] - _ratio(rises, weights)
+    forces = drags + (pressures - mean_pressures) * normals + pulls * band.films(slants * slants)
+    # A curved surface slants otherwise where a line meets it than at the line's node.
+    bends = band.bends(_unit(across)) * (_lengths(across) > _MIXED)
+    areas = (shadows * slants + band.depths() * bends).sum(axis=1)
+    sums = band.spread(np.stack([forces * ways, areas * ways * ways]).sum(axis=1), _NEAR)
+    return np.abs(_ratio(*field.window.at_points(field.window.fetch(band.on_mesh(sums)), -1, places)))
+
+
+def _without_steps(band: WallBand, values: np.ndarray, dim: int) -> np.ndarray:
+    """Return the values smoothed: far along a surface that is flat, and less round a corner or a small cell.
+
+    The first rows are the surface's normals, and then its shadows.
+    """
+    near = band.spread(values, _NEAR)
+    far = band.spread(near, _FAR)
+    flatness = _ratio(_lengths(far[:dim]), _lengths(far[dim : 2 * dim]))
+    return near + (far - near) * ((flatness - _CURVED) / (_FLAT - _CURVED)).clip(0, 1)
+
+
+def _ratio(parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
+    return np.divide(parts, wholes, out=np.zeros(parts.shape), where=wholes > 0)
+
+
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt((vectors * vectors).sum(axis=0))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return _ratio(vectors, _lengths(vectors))
