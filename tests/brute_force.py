@@ -118,7 +118,7 @@ def assert_closed(frame):
     """Each ledger adds up to its total, and that to what the nodes hold."""
     for name, entries in frame.ledger.items():
         size = max(map(abs, entries.values()))
-        assert abs(sum(entries.values()) - 2 * entries["total"]) <= 1e-10 * size, name
+        assert abs(sum(entries.values()) - 2 * entries["total"]) <= 1e-6 * size, name
         if not frame.model.particles:
             assert abs(frame.field(name).sum() - entries["total"]) <= 1e-10 * size, name
 

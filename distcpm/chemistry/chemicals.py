@@ -1,11 +1,9 @@
 """One MCS of all the chemicals, in particles or on sites."""
 
-import warnings
-
 import numpy as np
 
 from distcpm.chemistry.explicit import advance_explicitly
-from distcpm.chemistry.implicit import advance_implicitly
+from distcpm.chemistry.implicit import NotConverged, advance_implicitly
 from distcpm.chemistry.ledger import Ledger
 from distcpm.chemistry.permeability import diffusivities
 from distcpm.chemistry.reactions import kinetics_of
@@ -14,10 +12,10 @@ from distcpm.chemistry.sites.space import SiteSpace
 from distcpm.chemistry.sources import Sources
 from distcpm.chemistry.stage import Stage
 from distcpm.chemistry.transport import Held, Space
-from distcpm.errors import ModelWarning
+from distcpm.errors import RunError
 from distcpm.parallel.domain import Domain
 
-_MOST_IN_NEED = 10_000  # sub-steps, for reactions on which an implicit step does not converge
+_MOST_IN_NEED = 100_000  # sub-steps, for an MCS in which the implicit steps do not converge
 
 
 class Chemicals:
@@ -33,7 +31,6 @@ class Chemicals:
         self._reacting = sorted(
             {number for each in self._kinetics for number in each.numbers[: len(each.rates)]}
         )
-        self._has_warned = False
 
     def start(self, seed: int) -> None:
         self.space.begin(0)
@@ -73,21 +70,18 @@ class Chemicals:
 
     def _advance(self, stage: Stage) -> None:
         substeps = max(transport.substeps for transport in stage.transports.values())
-        must = substeps > _MOST_IN_NEED
-        if substeps > self.space.most_substeps and advance_implicitly(stage, must):
-            return
-        if not must:
-            advance_explicitly(stage)
-        elif not self._has_warned and self._domain.world.rank == 0:
-            self._has_warned = True
-            warnings.warn(
-                f"At step {stage.step}, the implicit step for "
-                f"{', '.join(repr(stage.names[n]) for n in stage.transports)} did not converge, so "
-                "concentrations may be wrong. Reactions that grow or exchange within an MCS cause that: slow "
-                "them, or let an MCS stand for less time.",
-                ModelWarning,
-                stacklevel=2,
-            )
+        try:
+            if substeps > self.space.most_substeps and advance_implicitly(stage):
+                return
+        except NotConverged as failure:
+            if substeps > _MOST_IN_NEED:
+                raise RunError(
+                    f"At step {stage.step}, the equations of the chemical {stage.names[failure.args[0]]!r} "
+                    "did not converge. The usual causes are a reaction that runs away or switches abruptly, "
+                    "very fast exchange between chemicals, and a very fast eddy. Smooth or slow the cause, "
+                    "or let an MCS stand for less time."
+                ) from None
+        advance_explicitly(stage)
 
     def _set(self, number: int, settings: list[Held]) -> None:
         for each in settings:

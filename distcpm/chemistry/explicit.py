@@ -6,13 +6,19 @@ Strang's balanced splitting).
 """
 
 import math
+import warnings
 
 import numpy as np
 
+from distcpm.chemistry.growth import growth_rates
 from distcpm.chemistry.integrator import react
 from distcpm.chemistry.stage import Stage
+from distcpm.errors import ModelWarning
 
 _TURNS_ALLOWED = 3  # however few the sub-steps. In one, a reaction and diffusion may both drain a node.
+# In the time that a reaction takes to multiply a field by e. They keep a Fisher front's speed within 2%.
+_TURNS_PER_GROWTH, _SUBSTEPS_PER_GROWTH = 4, 40
+_FASTEST_GROWTH = 250.0  # per MCS, that they follow
 
 
 def advance_explicitly(stage: Stage) -> None:
@@ -23,39 +29,80 @@ def advance_explicitly(stage: Stage) -> None:
                 stage.space.values[number], 1.0, transport.substeps, None
             )
         return
-    turn, turns, limits = 0, 1, stage.limits()
-    while turn < turns:
-        starts = [stage.values_in(*group) for group in stage.groups]
-        rates = [kinetics.change(values) for (kinetics, _), values in zip(stage.groups, starts, strict=True)]
-        stage.require_finite(rates)
-        if turn == 0:
-            turns = _count_turns(stage, starts, rates, limits[0])
-        _take_turn(stage, starts, rates, turns, limits)
-        turn += 1
+    limits = stage.limits()
+    starts, rates = _look(stage)
+    turns, least = _count_turns(stage, starts, rates, limits[0])
+    counts = {number: -(-max(each.substeps, least) // turns) for number, each in stage.transports.items()}
+    for turn in range(turns):
+        if not _take_turn(stage, *(_look(stage) if turn else (starts, rates)), 1 / turns, counts, limits):
+            pieces = max(counts.values())
+            for _ in range(pieces):
+                _take_turn(stage, *_look(stage), 1 / (turns * pieces), None, limits)
 
 
-def _count_turns(stage: Stage, starts: list[np.ndarray], rates: list[np.ndarray], scales: np.ndarray) -> int:
-    """Enough that no reaction runs its course within one, as far as the sub-steps allow."""
-    most, fastest = max(_TURNS_ALLOWED, *(transport.substeps for transport in stage.transports.values())), 0.0
+def _look(stage: Stage) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return each group's concentrations, and their reactions' rates."""
+    starts = [stage.values_in(*group) for group in stage.groups]
+    rates = [kinetics.change(values) for (kinetics, _), values in zip(stage.groups, starts, strict=True)]
+    stage.require_finite(rates)
+    return starts, rates
+
+
+def _count_turns(
+    stage: Stage, starts: list[np.ndarray], rates: list[np.ndarray], scales: np.ndarray
+) -> tuple[int, int]:
+    """Return the turns of an MCS, and the fewest sub-steps that growth allows.
+
+    No reaction should run its course within a turn, as far as the sub-steps allow.
+    """
+    most = max(_TURNS_ALLOWED, *(transport.substeps for transport in stage.transports.values()))
+    fastest, growths = 0.0, np.zeros(len(stage.names))
     for (kinetics, _), values, rate in zip(stage.groups, starts, rates, strict=True):
-        for row in range(len(kinetics.rates)):
-            slopes = np.abs(kinetics.slopes(values, rate, scales[kinetics.numbers], row)[row])
+        rows, own_scales = range(len(kinetics.rates)), scales[kinetics.numbers]
+        slopes = np.stack([kinetics.slopes(values, rate, own_scales, row)[: len(rows)] for row in rows])
+        for row, growth in enumerate(growth_rates(slopes)):
             draining = -rate[row] / values[row] * (values[row] > 0)
-            fastest = max(fastest, np.fmax.reduce(np.fmax(slopes, draining), initial=0))
-    return max(math.ceil(min(2 * stage.world.max(fastest)[0], most)), 1)
+            fastest = max(fastest, np.fmax.reduce(np.fmax(np.abs(slopes[row, row]), draining), initial=0))
+            growths[kinetics.numbers[row]] = max(growths[kinetics.numbers[row]], growth.max(initial=0))
+    fastest, *found = stage.world.max([fastest, *growths])
+    growth = min(max(found), _FASTEST_GROWTH)
+    if max(found) > _FASTEST_GROWTH and stage.world.rank == 0:
+        warnings.warn(
+            f"The reaction of {stage.names[np.argmax(found)]!r} multiplies it at over {_FASTEST_GROWTH:g} "
+            "per MCS, so its fronts may move at the wrong speed. Let an MCS stand for less time.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    turns = max(min(2 * fastest, most), _TURNS_PER_GROWTH * growth, 1)
+    return math.ceil(turns), math.ceil(_SUBSTEPS_PER_GROWTH * growth)
 
 
 def _take_turn(
-    stage: Stage, starts: list[np.ndarray], rates: list[np.ndarray], turns: int, limits: np.ndarray
-) -> None:
-    space, time = stage.space, 1 / turns
+    stage: Stage,
+    starts: list[np.ndarray],
+    rates: list[np.ndarray],
+    time: float,
+    counts: dict[int, int] | None,
+    limits: np.ndarray,
+) -> bool:
+    """Take each chemical's count of sub-steps. Returns False if that was too long, and has been undone.
+
+    Without counts it takes one Euler step, which is never too long.
+    """
+    has_stages = counts and any(counts[n] > 1 or each.has_flow for n, each in stage.transports.items())
+    may_overdraw = [number for number in stage.transports if limits[1, number] and has_stages]
+    kept = {
+        n: (stage.space.values[n].copy(), dict(stage.ledgers[n].units)) for n in stage.rows if may_overdraw
+    }
+    space = stage.space
     supplies = {number: np.zeros_like(space.values[number]) for number in stage.transports}
     for (kinetics, nodes), rate in zip(stage.groups, rates, strict=True):
         for number, row in zip(kinetics.numbers[: len(kinetics.rates)], rate, strict=False):
             supplies[number][nodes] = row
     for number, transport in stage.transports.items():
-        substeps = -(-transport.substeps // turns)
-        space.values[number] = transport.step(space.values[number], time, substeps, supplies[number])
+        space.values[number] = transport.step(
+            space.values[number], time, counts[number] if counts else 1, supplies[number], not counts
+        )
 
     ends = []
     for (kinetics, nodes), start, rate in zip(stage.groups, starts, rates, strict=True):
@@ -72,18 +119,22 @@ def _take_turn(
     for number, transport in stage.transports.items():
         for held in transport.held:
             stage.ledgers[number].assign(held.entry, space, number, held.nodes, held.values)
-        if limits[1, number] and transport.substeps > turns:
-            _make_good(stage, number, ends)
+    if not any(_is_overdrawn(stage, number, ends) for number in may_overdraw):
+        return True
+    for number, (values, units) in kept.items():
+        space.values[number][:], stage.ledgers[number].units = values, units
+    return False
 
 
-def _make_good(stage: Stage, number: int, ends: list[np.ndarray]) -> None:
-    """Reactions that were held at their rates may have overdrawn the nodes beside their own."""
-    lowest = [
-        end[kinetics.numbers.index(number)].min(initial=0)
-        for (kinetics, _), end in zip(stage.groups, ends, strict=True)
-        if number in kinetics.numbers
-    ]
-    values = stage.space.values[number]
-    if not stage.world.max(min(lowest) < 0)[0] and stage.space.extremes(values)[0] < 0:
-        nodes = stage.space.nodes_of(stage.space.every_kind)
-        stage.ledgers[number].assign("reactions", stage.space, number, nodes[values[nodes] < 0], 0.0)
+def _is_overdrawn(stage: Stage, number: int, ends: list[np.ndarray]) -> bool:
+    """Tell whether reactions that were held at their rates took a node beside their own below 0."""
+    if not stage.world.max(stage.space.extremes(stage.space.values[number])[0] < 0)[0]:
+        return False
+    passes_zero = False
+    for (kinetics, _), end in zip(stage.groups, ends, strict=True):
+        if number in kinetics.numbers[: len(kinetics.rates)]:
+            row = kinetics.numbers.index(number)
+            at_zero = end[:, end[row] < 0]
+            at_zero[row] = 0
+            passes_zero |= bool((kinetics.change(at_zero)[row] < 0).any())
+    return not stage.world.max(passes_zero)[0]

@@ -5,6 +5,9 @@ import numpy as np
 from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FIRST_CELL, FIRST_EDGE, FIRST_WALL
 
+# Sites per MCS. A cell's jiggle passes about a fifth of this, if a chemical stays on its site.
+_OUTRUNS_JIGGLE = 1.0
+
 
 def diffusivities(domain: Domain) -> np.ndarray:
     """By chemical and kind. NaN where the chemical cannot enter."""
@@ -15,6 +18,25 @@ def diffusivities(domain: Domain) -> np.ndarray:
             inside = model.diffusivity_in(domain.kinds.names[kind], name)
             row[kind] = np.nan if inside is None else inside
     return table
+
+
+def is_carried(domain: Domain) -> np.ndarray:
+    """Mark, by chemical and kind, the cells that take it along, since it crosses their surface slowly."""
+    model, marks = domain.model, np.zeros((len(domain.model.chemicals), domain.kinds.count), bool)
+    for row, (name, chemical) in zip(marks, model.chemicals.items(), strict=True):
+        for kind, cell in domain.kinds.cell_types.items():
+            if name in cell.diffusivity and not chemical.euler:
+                inside, outside = cell.diffusivity[name], chemical.diffusivity
+                row[kind] = min(inside, outside) < _OUTRUNS_JIGGLE and (inside != outside or inside == 0)
+    return marks
+
+
+def is_sealed(domain: Domain) -> np.ndarray:
+    """Mark, by chemical and kind, the cells into which it cannot pass, although it moves round them."""
+    table = diffusivities(domain)
+    marks = np.isnan(table) | (is_carried(domain) & (table == 0) & (table[:, :1] > 0))
+    marks[:, domain.kinds.wall :] = False
+    return marks
 
 
 def by_reserved_slot(domain: Domain, table: dict[str, float]) -> np.ndarray:

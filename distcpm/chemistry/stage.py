@@ -3,6 +3,7 @@
 import numpy as np
 
 from distcpm.chemistry.ledger import Ledger
+from distcpm.chemistry.permeability import diffusivities
 from distcpm.chemistry.reactions import Kinetics
 from distcpm.chemistry.transport import Space, Transport
 from distcpm.errors import RunError
@@ -34,6 +35,9 @@ class Stage:
             list(domain.model.chemicals),
             [each.decay for each in domain.model.chemicals.values()],
         )
+        self.rows = {number: row for row, number in enumerate(transports)}
+        self.diffusivities = [each.diffusivity for each in domain.model.chemicals.values()]
+        self.length, self._domain = max(domain.model.lattice.shape), domain
         self._is_drained = [
             min(each.flux.values(), default=0) < 0 or any(each.gradient.values())
             for each in domain.model.chemicals.values()
@@ -55,11 +59,18 @@ class Stage:
         scales, is_signed = self.world.max(found)
         return np.stack([np.maximum(scales, _SMALLEST_SCALE * scales.max() or 1e-12), is_signed == 0])
 
+    def range_of(self, values: np.ndarray) -> tuple[float, float]:
+        """Return the least and the greatest value of the stage's first chemical, wherever it can be."""
+        admitted = np.isfinite(diffusivities(self._domain)[next(iter(self.transports))])
+        own = values.take(self.space.nodes_of(admitted))
+        below, above = self.world.max([-own.min(initial=np.inf), own.max(initial=-np.inf)])
+        return -below, above
+
     def require_finite(self, results: list[np.ndarray]) -> None:
         """Of an array for each group."""
         failed = np.zeros(len(self.names))
         for (kinetics, _), values in zip(self.groups, results, strict=True):
-            failed[kinetics.numbers] += ~np.isfinite(values).all(axis=1)
+            failed[kinetics.numbers[: len(values)]] += ~np.isfinite(values).all(axis=1)
         if (failed := self.world.max(failed)).any():
             raise RunError(
                 f"At step {self.step}, the reaction of {self.names[failed.argmax()]!r} is infinite, "

@@ -57,6 +57,8 @@ def apply_copy(stepper: Stepper, site: Sequence[int], source: Sequence[int]) -> 
         raise InputError(f"Cannot copy to {tuple(site)}: it is the last site of a fluid particle.")
     make_copy(domain.lattice, domain.priced_rows, domain.energy.terms, copy, np.empty(3, CHANGE))
     reduce_motion(domain, np.inf).settle()  # no time has passed, so velocities stay
+    if stepper.on_sites:
+        stepper.on_sites.follow(have_moved=True)
     if stepper.links:
         stepper.links.update()
 

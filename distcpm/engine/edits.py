@@ -20,6 +20,7 @@ from distcpm.model.schema.rules import variable_names
 from distcpm.output.frame import require_chemical
 from distcpm.parallel.census import recount
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.replicas import reduce_motion
 from distcpm.parallel.sites import repaint_kinds, share_rows
 from distcpm.potts.kinds import FIRST_CELL
 from distcpm.potts.streams import Purpose, stream_for
@@ -75,6 +76,7 @@ def set_cells(
     if "type" in wanted:
         share_rows(domain, slots)
         repaint_kinds(domain)
+        stepper.notice_new_cells()
         if stepper.rulebook:
             stepper.rulebook.begin_variables(stepper.step)
     # A target has no column, and no effect, in a model that does not use its term.
@@ -119,7 +121,13 @@ def divide(stepper: Stepper, ids: Any, axis: Any, local: bool) -> np.ndarray:
 
 
 def remove(stepper: Stepper, ids: Any, local: bool) -> None:
-    stepper.end_and_change([Ending(select(stepper.domain, ids, local).slots, Fate.DIES)])
+    slots = select(stepper.domain, ids, local).slots
+    if particles := stepper.in_particles:
+        particles.replicas = reduce_motion(stepper.domain, np.inf)  # no time has passed, so velocities stay
+        stepper.graph.rebuild(particles.replicas)
+        particles.make_room(slots[:0], slots[:0], slots[:0], slots)
+        particles.replicas.settle()
+    stepper.end_and_change([Ending(slots, Fate.DIES)])
     stepper.update_links()
 
 
@@ -139,6 +147,7 @@ def add_cells(stepper: Stepper, entries: Mapping[str, Any] | Sequence[Mapping[st
             stepper.in_particles.take_away("sources", slots)
 
     new_ids = insert_cells(domain, layout, stepper.ids, stream, forget)
+    stepper.notice_new_cells()
     if stepper.rulebook:
         stepper.rulebook.begin_variables(stepper.step)
     if stepper.solved:
@@ -186,8 +195,6 @@ def set_field(stepper: Stepper, chemical: str, given: Any) -> None:
         raise InputError(f"values must be finite: one number, or an array of the lattice's shape, {shape}.")
     assert stepper.chemicals
     number, space = names.index(chemical), stepper.chemicals.space
-    if stepper.on_sites:
-        stepper.on_sites.begin(stepper.step)
     nodes = space.nodes_of(np.isfinite(diffusivities(domain)[number]))
     values = np.broadcast_to(field, shape)[tuple((np.floor(space.places(nodes)[0]).astype(int) % shape).T)]
     if particles := stepper.in_particles:

@@ -91,6 +91,7 @@ def restore(stepper: Stepper, checkpoint: Checkpoint) -> Observations:
     if stepper.chemicals and domain.world.rank == 0:
         for ledger, units in zip(stepper.chemicals.ledgers, scalars["ledgers"], strict=True):
             ledger.units |= units
+    stepper.notice_new_cells()
     return {
         name: [(step, value) for step, value in series] for name, series in scalars["observations"].items()
     }

@@ -141,9 +141,16 @@ class Stepper:
             )
         if self.rulebook and (has_changed or len(new_ids)):
             self.rulebook.begin_variables(self.step)
+        if has_changed or endings:
+            self.notice_new_cells()
         if self.solved and (has_changed or endings):
             self.solved.notice_changes()
         return new_ids
+
+    def notice_new_cells(self) -> None:
+        """Let the chemicals make room for cells that have begun, ended or changed type. Collective."""
+        if self.on_sites:
+            self.on_sites.follow(have_moved=False)
 
     def move(self, rules: Rules, window: float) -> None:
         """A step with the forces as they are, and with no chemistry or life cycle."""
@@ -205,6 +212,8 @@ class Stepper:
     def _find_endings(self, ruled: dict[str, np.ndarray]) -> list[Ending]:
         domain = self.domain
         endings = ending_cells(domain, ruled, self.seed, self.step) if self._cells_end else []
+        retiring = swallowed = splitting = np.zeros(0, np.int64)
+        dying = np.concatenate([retiring, *(each.slots for each in endings if each.fate == Fate.DIES)])
         if self._makes_room and self.step % ROOM_INTERVAL == 0:
             stream, leeway = (
                 stream_for(self.seed, Purpose.ROOM, self.step),
@@ -216,8 +225,8 @@ class Stepper:
                 Ending(swallowed, Fate.IS_SWALLOWED),
                 Ending(splitting, Fate.DIVIDES),
             ]
-            if self.in_particles:
-                self.in_particles.take_away("uptake", swallowed)
+        if self.in_particles and endings:
+            self.in_particles.make_room(retiring, swallowed, splitting, dying)
         return endings
 
     def _sweep(self, rules: Rules) -> None:

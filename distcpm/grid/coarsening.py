@@ -1,9 +1,60 @@
-"""The kernels that take a multigrid's equations and values from one level to the next."""
+"""Taking a multigrid's equations and values from one level to the next."""
 
 import numpy as np
 
-from distcpm.grid.stencils import PIECE
+from distcpm.grid.mesh import Mesh
+from distcpm.grid.planes import Transfer
 from distcpm.jit import kernel
+from distcpm.parallel.threads import in_shares
+
+
+class Coarsening:
+    """Each node of the `coarse` mesh joins two of the fine one along each axis. Methods are collective."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self.coarse = mesh, (coarse := mesh.coarser())
+        first, last = (min(plane + plane % 2, mesh.size[0]) for plane in (mesh.start, mesh.stop))
+        self._planes, self._gather = (first, last, mesh.start, coarse.start), None
+        if mesh.shared and not coarse.shared:
+            self._gather = Transfer(mesh.world, coarse.bounds, False, [(0, coarse.size[0])] * mesh.world.size)
+
+    def restrict(self, fine: np.ndarray, out: np.ndarray) -> None:
+        """Sum the fine nodes into the coarse nodes whose first half this rank owns."""
+        self._mesh.exchange(fine)
+        out[:] = 0
+        self._move(fine, out, self._planes, False)
+        self._share(out)
+
+    def restrict_faces(self, fine: np.ndarray, out: np.ndarray, weight: float) -> None:
+        """Sum values by field, axis and lower face, whose halo is full, into the coarse faces."""
+        out[:] = 0
+        for field, number in np.ndindex(fine.shape[:2]):
+            boxes, axis = (self._mesh.box, self.coarse.box), self._mesh.axes[number]
+            sum_faces(fine[field, number], boxes[0], out[field, number], boxes[1], self._planes, axis, weight)
+        self._share(out)
+
+    def prolong(self, coarse: np.ndarray, out: np.ndarray) -> None:
+        """Add each coarse node's value to the fine nodes that it holds."""
+        mesh = self._mesh
+        self.coarse.exchange(coarse)
+        self._move(out, coarse, (mesh.start, mesh.stop, mesh.start, self.coarse.start), True)
+
+    def _move(
+        self, fine: np.ndarray, coarse: np.ndarray, planes: tuple[int, int, int, int], up: bool
+    ) -> None:
+        """Threads share the pairs of planes, so that no two add to one coarse node."""
+        first, last, boxes = planes[0], planes[1], (self._mesh.box, self.coarse.box)
+
+        def move(low: int, high: int) -> None:
+            share = first + 2 * low, min(first + 2 * high, last), planes[2], planes[3]
+            move_between(fine, boxes[0], coarse, boxes[1], share, up)
+
+        in_shares(self._mesh.threads, (last - first + 1) // 2, move)
+
+    def _share(self, coarse_fields: np.ndarray) -> None:
+        if self._gather:
+            blocks = self.coarse.blocks(coarse_fields)
+            self._gather.fetch(blocks, -1, blocks[:, 1:-1])
 
 
 @kernel
@@ -36,46 +87,6 @@ def move_between(
                     for c in range(columns // 2):
                         parents[c] += row[2 * c] + row[2 * c + 1]
                     parents[columns // 2] += row[columns - 1] if columns % 2 else np.float32(0)
-
-
-@kernel
-def prepare_level(
-    sinks: np.ndarray,
-    links: np.ndarray,
-    flows: np.ndarray,
-    strides: np.ndarray,
-    inverses: np.ndarray,
-    coarse_sinks: np.ndarray,
-    start: int,
-    end: int,
-) -> None:
-    """Set 1 / the diagonal, and what each node adds to its coarse node's sink.
-
-    A wall is further from the middle of a coarse node, by half a link. A weak sink is a volume's.
-    """
-    zero, half = np.float32(0), np.float32(0.5)
-    for field in range(len(sinks)):
-        for first in range(start, end, PIECE):
-            diagonal, strongest = (
-                inverses[field][first : min(first + PIECE, end)],
-                coarse_sinks[field][first:],
-            )
-            sink = sinks[field][first:]
-            for i in range(len(diagonal)):
-                diagonal[i], strongest[i] = sink[i], zero
-            for axis in range(len(strides)):
-                lower, upper = links[field][axis][first:], links[field][axis][first + strides[axis] :]
-                for i in range(len(diagonal)):
-                    diagonal[i] += lower[i] + upper[i]
-                    strongest[i] = max(strongest[i], max(lower[i], upper[i]))
-            for axis in range(len(flows)):
-                lower, upper = flows[axis][first:], flows[axis][first + strides[axis] :]
-                for i in range(len(diagonal)):
-                    diagonal[i] += max(lower[i], zero) - min(upper[i], zero)
-            for i in range(len(diagonal)):
-                diagonal[i] = np.float32(1) / diagonal[i] if diagonal[i] > 0 else zero
-                kept = strongest[i] / (strongest[i] + half * sink[i]) if strongest[i] > 0 else zero
-                strongest[i] = sink[i] * max(kept, half)
 
 
 @kernel

@@ -87,8 +87,9 @@ class Mesh:
 
     def clear_halo(self, fields: np.ndarray) -> None:
         blocks = self.blocks(fields)
-        for axis in self.axes:
-            np.moveaxis(blocks, axis + 1, 0)[:: self.shape[axis] - 1] = 0
+        blocks[:, :: self.shape[0] - 1] = blocks[..., :: self.shape[2] - 1] = 0
+        if self.dim == 3:
+            blocks[:, :, :: self.shape[1] - 1] = 0
 
     def dot(self, left: np.ndarray, right: np.ndarray) -> float:
         """Summed plane by plane, so in one order on any number of ranks. One of them is 0 in the halo."""

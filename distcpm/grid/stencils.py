@@ -55,20 +55,6 @@ def apply_links(
             out[i] += lower[i] * (here[i] - before[i]) + upper[i] * (here[i] - after[i])
 
 
-@inline
-def apply_flows(
-    out: np.ndarray, values: np.ndarray, flows: np.ndarray, strides: np.ndarray, first: int
-) -> None:
-    """Add what the flow from upstream does. flows[k, i] runs from the node before i into it."""
-    here, zero = values[first:], np.float32(0)
-    for axis in range(len(flows)):
-        step, flow = strides[axis], flows[axis]
-        before, after = values[first - step :], values[first + step :]
-        lower, upper = flow[first:], flow[first + step :]
-        for i in range(len(out)):
-            out[i] += max(lower[i], zero) * (here[i] - before[i]) - min(upper[i], zero) * (here[i] - after[i])
-
-
 @kernel
 def relax(
     out: np.ndarray,
@@ -76,7 +62,6 @@ def relax(
     sources: np.ndarray,
     sinks: np.ndarray,
     links: np.ndarray,
-    flows: np.ndarray,
     inverses: np.ndarray,
     strides: np.ndarray,
     weight: float,
@@ -93,7 +78,6 @@ def relax(
             piece, source = out[field][first : min(first + PIECE, end)], sources[field][first:]
             here, inverse = values[field][first:], inverses[field][first:]
             apply_links(piece, values[field], sinks[field], links[field], strides, first)
-            apply_flows(piece, values[field], flows, strides, first)
             if weight > 0:
                 for i in range(len(piece)):
                     stepped = here[i] + rate * inverse[i] * (source[i] - piece[i])
@@ -101,6 +85,41 @@ def relax(
             elif weight == 0:
                 for i in range(len(piece)):
                     piece[i] = source[i] - piece[i] if inverse[i] else np.float32(0)
+
+
+@kernel
+def prepare_level(
+    sinks: np.ndarray,
+    links: np.ndarray,
+    strides: np.ndarray,
+    inverses: np.ndarray,
+    coarse_sinks: np.ndarray,
+    start: int,
+    end: int,
+) -> None:
+    """Set 1 / the diagonal, and what each node adds to its coarse node's sink.
+
+    A wall is further from the middle of a coarse node, by half a link. A weak sink is a volume's.
+    """
+    zero, half = np.float32(0), np.float32(0.5)
+    for field in range(len(sinks)):
+        for first in range(start, end, PIECE):
+            diagonal, strongest = (
+                inverses[field][first : min(first + PIECE, end)],
+                coarse_sinks[field][first:],
+            )
+            sink = sinks[field][first:]
+            for i in range(len(diagonal)):
+                diagonal[i], strongest[i] = sink[i], zero
+            for axis in range(len(strides)):
+                lower, upper = links[field][axis][first:], links[field][axis][first + strides[axis] :]
+                for i in range(len(diagonal)):
+                    diagonal[i] += lower[i] + upper[i]
+                    strongest[i] = max(strongest[i], max(lower[i], upper[i]))
+            for i in range(len(diagonal)):
+                diagonal[i] = np.float32(1) / diagonal[i] if diagonal[i] > 0 else zero
+                kept = strongest[i] / (strongest[i] + half * sink[i]) if strongest[i] > 0 else zero
+                strongest[i] = sink[i] * max(kept, half)
 
 
 @kernel

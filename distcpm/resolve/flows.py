@@ -15,7 +15,8 @@ from distcpm.resolve.ranges import ADVISED_SPEED, FASTEST, OR_STEADY
 
 _FEWEST_ACROSS = 2.5  # particles or grid spacings, whichever are wider
 _LEAST_PULLED_RADIUS = 1.5  # grid spacings
-_HIGHEST_PECLET = 20  # peak speed x one site / diffusivity
+_HIGHEST_PECLET = 100  # peak speed x one site / diffusivity
+_FALSE_MIXING = 1 / 200  # a diffusivity, over speed x one site: measured on layers that are a few sites thick
 _STRESS_PER_SHEAR = 2.5  # in a round cell, over viscosity x shear rate
 
 
@@ -92,10 +93,17 @@ def _on_steady_flow(model: Model, flow: Forecast) -> Iterator[str]:
         yield NOT_CONVERGED
     for name, chemical in model.chemicals.items():
         if flow.peak_speed > _HIGHEST_PECLET * chemical.diffusivity:
+            mixing = chemical.diffusivity + _FALSE_MIXING * flow.peak_speed
+            times = (
+                f", or {_rounded(mixing / chemical.diffusivity)} times too fast"
+                if chemical.diffusivity
+                else ""
+            )
             yield (
                 f"chemicals.{name}.diffusivity = {chemical.diffusivity:g} is small for a steady flow of up "
-                f"to {flow.peak_speed:.3g} sites per MCS. Fronts, and streams that cross the lattice's axes, "
-                "spread as if D were half the speed. Use smaller sites, or, in a slow flow, particles."
+                f"to {flow.peak_speed:.3g} sites per MCS. Mixing may be overstated: streams that cross the "
+                f"lattice's axes mix as if D were about {_rounded(mixing)}{times}. Use smaller sites, or, "
+                "in a slow flow, particles."
             )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from distcpm.model import Fluid, Model
 from distcpm.resolve.bonds import on_bonds
+from distcpm.resolve.chemicals import on_reactions
 from distcpm.resolve.sizes import on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
@@ -15,7 +16,7 @@ OR_STEADY = 'If the flow need not carry cells, fluid.method = "steady" allows an
 
 def advice(model: Model) -> list[str]:
     """For a resolved model. What needs the flow to be solved is in flows.py."""
-    found = [*on_pushed_cells(model), *on_bonds(model)]
+    found = [*on_pushed_cells(model), *on_bonds(model), *on_reactions(model)]
     if not model.fluid:
         return found
     if model.particles:

@@ -4,6 +4,9 @@ A body keeps its *load*: its amount over the fluid's particle_volume. For a part
 concentration, whatever its size now. A cell's concentration is its amount over a running mean of its volume.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from distcpm.chemistry.ledger import Ledger, exact_sum
@@ -11,15 +14,17 @@ from distcpm.chemistry.membranes import Membranes
 from distcpm.chemistry.particles.boundaries import at_boundaries
 from distcpm.chemistry.particles.coarse_grid import CoarseGrid
 from distcpm.chemistry.particles.diffusion import Edges
+from distcpm.chemistry.particles.displacement import Displacement
 from distcpm.chemistry.particles.tissue import tissue_edges, with_dry_geometry
 from distcpm.chemistry.particles.transport import GraphTransport
 from distcpm.chemistry.particles.wetted import WETTING, WettedSurfaces
-from distcpm.chemistry.permeability import diffusivities
-from distcpm.chemistry.transport import MOST_AMONG_PARTICLES, Exchange, Exchanges, Held
+from distcpm.chemistry.permeability import diffusivities, is_sealed
+from distcpm.chemistry.transport import MOST_AMONG_PARTICLES, NO_NODES, Exchange, Exchanges, Held
 from distcpm.elementary import power
 from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model, Source
 from distcpm.parallel.domain import Domain
+from distcpm.parallel.quanta import sums_of
 from distcpm.parallel.replicas import Replicas
 from distcpm.parallel.sites import bodies_at, share_rows
 from distcpm.potts.bodies import centres
@@ -47,13 +52,16 @@ class ParticleSpace:
         assert domain.model.fluid
         self._domain, self._graph, self._ledgers = domain, graph, ledgers
         self.volume, self.every_kind = domain.model.fluid.particle_volume, np.ones(domain.kinds.count, bool)
+        self.count = math.ceil(math.prod(domain.model.lattice.shape) / self.volume)
         self.values: list[np.ndarray] = []
         self.capacities: np.ndarray | None = None
-        self._diffusivities, self._grid = diffusivities(domain), CoarseGrid(domain)
+        self._diffusivities, self._grids = diffusivities(domain), [CoarseGrid(domain) for _ in ledgers]
         self._admitted, self._has_tissue = (
             np.isfinite(self._diffusivities),
             _MEAN_VOLUME in domain.bodies.columns,
         )
+        self._displacement = Displacement(domain, graph, ledgers)
+        self._sealed = is_sealed(domain)
         self._membranes = [Membranes(domain, name) for name in domain.model.chemicals]
         self.surfaces = WettedSurfaces(domain, graph, self._membranes)
 
@@ -105,25 +113,79 @@ class ParticleSpace:
         self.surfaces.measure(step)
         self.replicas.refresh(self.loads)
         cells = domain.owned[table["kind"][domain.owned] >= FIRST_CELL]
-        for number, (values, admitted) in enumerate(zip(self.concentrations(), self._admitted, strict=True)):
+        for number, (values, sealed) in enumerate(zip(self.concentrations(), self._sealed, strict=True)):
             table["sensed"][cells, number] = np.where(
-                admitted[table["kind"][cells]], values[cells], self.surfaces.means(values)[cells]
+                sealed[table["kind"][cells]], self.surfaces.means(values)[cells], values[cells]
             )
 
     def begin(self, step: int) -> None:
         if self._has_tissue:
             table, owned = self._domain.bodies.table, self._domain.owned
             table["mean_volume"] += (table["volume"] - table["mean_volume"]) / _MEMORY
-            vanished = np.flatnonzero(
-                (table["volume"] == 0) & (table["id"] > 0) & (table["owner"] == self._domain.world.rank)
-            )
-            self.take_away("uptake", vanished)
-            for number, admitted in enumerate(self._admitted):  # a cell may have changed type
-                sealed = owned[~admitted[table["kind"][owned]] & (self.loads[number, owned] != 0)]
-                self._ledgers[number].units["uptake"] -= exact_sum(self.loads[number, sealed])
-                self.loads[number, sealed] = 0
+            self._release(owned)
             self.capacities = self.present_capacities()
         self.values = list(self.concentrations())
+
+    def _release(self, owned: np.ndarray) -> None:
+        """Give the fluid what was in cells that have vanished, or have become a type that bars it."""
+        domain, table, displacement = self._domain, self._domain.bodies.table, self._displacement
+        vanished = np.flatnonzero(
+            (table["volume"] == 0) & (table["id"] > 0) & (table["owner"] == domain.world.rank)
+        )
+        cells = owned[table["kind"][owned] >= FIRST_CELL]
+        cells = cells[table["volume"][cells] > 0]
+        slots = np.append(cells, vanished)
+        amounts = self.loads[:, slots] * (
+            ~self._admitted[:, table["kind"][slots]] | (table["volume"][slots] == 0)
+        )
+        if domain.world.max(amounts.any())[0]:
+            chambers = displacement.chambers(cells[amounts[:, : len(cells)].any(axis=0)])
+            givers = np.append(chambers[cells], displacement.chambers_at_anchors(chambers, vanished))
+            self.loads[:, slots] -= amounts
+            displacement.settle(
+                self.loads, *displacement.pools(chambers, NO_NODES, NO_NODES, givers), amounts
+            )
+
+    def make_room(
+        self, retiring: np.ndarray, swallowed: np.ndarray, splitting: np.ndarray, dying: np.ndarray
+    ) -> None:
+        """Set the loads that these own particles, and dying cells, will hand on. Collective."""
+        domain, table, displacement, loads = (
+            self._domain,
+            self._domain.bodies.table,
+            self._displacement,
+            self.loads,
+        )
+        slots = np.concatenate([retiring, swallowed, splitting, dying])
+        if not domain.world.max(len(slots))[0]:
+            return
+        self.replicas.refresh(loads)
+        chambers, before = displacement.chambers(dying), loads[:, slots]
+        leaving = np.append(retiring, swallowed)
+        fluid, numbers = displacement.pools(chambers, NO_NODES, leaving, chambers[dying])
+        counts, pieces = (
+            fluid.sums(np.ones(len(table)))[numbers],
+            np.maximum(np.rint(table["volume"][dying] / self.volume), 1),
+        )
+        is_wet, capacities = (
+            self.surfaces.means(np.ones(len(table)))[dying] > 0,
+            self.present_capacities()[dying],
+        )
+        kept = loads[:, retiring] - displacement.lowest_around(loads, retiring)
+        for values, admitted in zip(loads, self._admitted, strict=True):
+            around = np.where(
+                is_wet,
+                self.surfaces.means(values)[dying],
+                fluid.sums(values)[numbers] / np.maximum(counts, 1),
+            )
+            values[dying] = pieces * np.where(
+                admitted[table["kind"][dying]], values[dying] / capacities, around
+            )
+        loads[:, retiring], loads[:, swallowed] = kept, 0
+        loads[:, splitting] *= 2
+        displacement.settle(
+            loads, *displacement.pools(chambers, dying, leaving, chambers[slots]), before - loads[:, slots]
+        )
 
     def end(self) -> None:
         if self.capacities is not None:
@@ -149,12 +211,10 @@ class ParticleSpace:
             return nodes[domain.bodies.rows["id"][nodes] == bodies_at(domain, site[None])[0][0]]
         return nodes[source.contains(self.places(nodes)[0], domain.model.lattice, shift.tolist())]
 
-    def total(self, changes: np.ndarray, nodes: np.ndarray | None = None, is_amount: bool = False) -> int:
+    def total(self, changes: np.ndarray, nodes: np.ndarray | None = None) -> int:
         if nodes is None:
             changes, nodes = changes[self._domain.owned], self._domain.owned
-        return exact_sum(
-            changes if is_amount or self.capacities is None else changes * self.capacities[nodes]
-        )
+        return exact_sum(changes if self.capacities is None else changes * self.capacities[nodes])
 
     def totals(self) -> list[int]:
         return [exact_sum(loads[self._domain.owned]) for loads in self.loads]
@@ -162,6 +222,15 @@ class ParticleSpace:
     def extremes(self, values: np.ndarray) -> tuple[float, float]:
         own = values[self._domain.owned]
         return own.min(initial=0), own.max(initial=0)
+
+    def largest(self, values: np.ndarray) -> float:
+        return float(np.abs(values[self._domain.owned]).max(initial=0))
+
+    def sums(self, fields: Sequence[np.ndarray]) -> list[float]:
+        return sums_of(self._domain.world, [field[self._domain.owned] for field in fields]).tolist()
+
+    def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
+        return sums_of(self._domain.world, [(left * right).reshape(-1) for left in lefts]).tolist()
 
     def transport(self, number: int, held: list[Held], released: list[Exchange]) -> GraphTransport:
         domain, graph, chemical = (
@@ -189,5 +258,13 @@ class ParticleSpace:
             or not (rates[FLUID : domain.kinds.wall] > 0).all()
             or any(each.shape == "file" for each in domain.model.cells)
         )
-        parts = self._ledgers[number], self.replicas, self._grid, links, Exchanges(exchanges), held, nodes
+        parts = (
+            self._ledgers[number],
+            self.replicas,
+            self._grids[number],
+            links,
+            Exchanges(exchanges),
+            held,
+            nodes,
+        )
         return GraphTransport(domain, self, number, *parts, float(np.nanmax(rates)), is_divided)

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distcpm.chemistry.compartments import Compartments
-from distcpm.chemistry.correction import find_correction
+from distcpm.chemistry.compartments import Compartments, named
 from distcpm.chemistry.ledger import UNIT_BITS, Ledger
 from distcpm.chemistry.particles import diffusion
 from distcpm.chemistry.particles.coarse_grid import CoarseGrid
@@ -20,6 +19,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
 
 _RATE_BITS = 36  # binary places, of the largest diffusivity's rate
+_DAMPING = 0.8  # of Jacobi's method
 
 
 @dataclass
@@ -35,7 +35,10 @@ class GraphTransport:
     held: list[Held]
     nodes: np.ndarray  # this rank's own, that the chemical can enter
     rate_unit: float  # about the largest rate of an edge
-    is_divided: bool
+    is_divided: bool  # whether anything bars the chemical's way
+    iteration_cost: float = 6.0
+    has_flow: bool = False  # the nodes themselves move
+    is_sharpened: bool = False
 
     def __post_init__(self) -> None:
         self._chemical, exchanges = list(self.domain.model.chemicals.values())[self.number], self.exchanges
@@ -56,7 +59,14 @@ class GraphTransport:
         needed = self._fastest / diffusion.MOST_GIVEN + self._chemical.decay * (self._fastest > 0)
         self.substeps = max(1, math.ceil(min(needed, 1e15)))
 
-    def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
+    def step(
+        self,
+        values: np.ndarray,
+        time: float,
+        substeps: int,
+        supply: np.ndarray | None,
+        is_rough: bool = False,
+    ) -> np.ndarray:
         exchanges, decay, span = self.exchanges, self._chemical.decay, time / substeps
         kept, gained = exp(-decay * span), -expm1(-decay * span) / (decay * span) if decay else 1.0
         low, high = self.space.extremes(values)
@@ -117,16 +127,32 @@ class GraphTransport:
     ) -> np.ndarray:
         return sum_over(self.edges, self.threads, len(values), sum_fluxes, scale, values, sharpened, stretch)
 
-    def residuals(self, values: np.ndarray, sinks: np.ndarray | float, sources: np.ndarray) -> np.ndarray:
+    def residuals(self, values: np.ndarray, sink: float, sources: np.ndarray, out: np.ndarray) -> None:
         gains = self._gains(values, self.exchanges.supplies, self._most_supplied)
-        return (gains + self._capacities * (sources - sinks * values)) * self._is_own
+        np.multiply(gains + self._capacities * (sources - sink * values), self._is_own, out=out)
+
+    def losses(
+        self, values: np.ndarray, sinks: np.ndarray | float, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        gains = self._gains(values, 0.0, 0.0)
+        return np.multiply(self._capacities * sinks * values - gains, self._is_own, out=out)
+
+    def sharpening(self, values: np.ndarray) -> np.ndarray:
+        return np.zeros(len(values))
+
+    def rates(self) -> np.ndarray:
+        return self._diagonal
+
+    def keep_free(self, values: np.ndarray) -> None:
+        values *= self._is_free
 
     def _gains(self, values: np.ndarray, supplies: np.ndarray | float, most_supplied: float) -> np.ndarray:
         """By diffusion and the exchanges."""
         exchanges = self.exchanges
         self.replicas.refresh(values)
         self._copies_are_current = False
-        scale = math.ldexp(1, bits_below(2 * self.largest(values) * self._widest + 16 * most_supplied))
+        largest = self.domain.world.max(self.space.largest(values))[0]
+        scale = math.ldexp(1, bits_below(2 * largest * self._widest + 16 * most_supplied))
         sums = self._sum_fluxes(scale, values, values, 1.0)
         np.add.at(
             sums,
@@ -141,40 +167,30 @@ class GraphTransport:
         marks[self.nodes] = 1
         return marks
 
-    def correction(
-        self, sinks: np.ndarray | float, residuals: np.ndarray, scale: float
-    ) -> tuple[np.ndarray, bool]:
-        is_free = self._is_own.copy()
+    @cached_property
+    def _is_free(self) -> np.ndarray:
+        marks = self._is_own.copy()
         for held in self.held:
-            is_free[held.nodes] = 0
-        self._sinks = sinks * self._capacities
-        self._inverses = is_free / (self._diagonal + self._sinks)
-        self.replicas.refresh(is_free)
+            marks[held.nodes] = 0
+        return marks
+
+    def prepare(self, sinks: np.ndarray | float) -> None:
+        is_free, self._sinks = self._is_free.copy(), sinks
+        self._inverses = _DAMPING * is_free / (self._diagonal + sinks * self._capacities)
         # A node's sink is all that it loses when the free nodes rise together.
-        self.grid.prepare(
-            self.edges,
-            (self._sinks - self._gains(is_free, 0.0, 0.0)) * (self._inverses > 0),
-            is_free,
-            self._inverses > 0,
-        )
-        return find_correction(self, residuals, scale)
+        losses = self.losses(is_free, sinks) * self._is_free
+        self.grid.prepare(self.edges, losses, is_free, self._is_free > 0)
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
-        out[0] = residuals * self._inverses + self.grid.spread_out(residuals)
+        np.multiply(residuals, self._inverses, out=out)
+        out += self.grid.spread_out(residuals - self.losses(out, self._sinks))
+        out += (residuals - self.losses(out, self._sinks)) * self._inverses
 
-    def estimate(self, errors: np.ndarray, out: np.ndarray) -> None:
-        values = errors[0].astype(float)
-        self.precondition(self._sinks * values - self._gains(values, 0.0, 0.0), out)
+    def islands(self) -> Compartments | None:
+        return self._islands if self.is_divided else None
 
-    def largest(self, values: np.ndarray) -> float:
-        return float(self.domain.world.max(np.abs(values[self.nodes]).max(initial=0))[0])
-
-    def dot(self, left: np.ndarray, right: np.ndarray) -> float:
-        products = left[0, self.nodes].astype(float) * right[0, self.nodes]
-        scale = math.ldexp(1, bits_below(self.domain.world.max(np.abs(products).max(initial=0))[0]) - 26)
-        return float(self.domain.world.sum((products * scale).astype(np.int64).sum())[0] / scale)
-
-    def compartments(self) -> Compartments:
+    @cached_property
+    def _islands(self) -> Compartments:
         fluid = self.edges.fluid[: len(self.edges.fluid) * bool(self.edges.rate)]
-        keys, numbers = np.unique(lowest_joined(self.domain, [fluid, self.edges.tissue]), return_inverse=True)
-        return Compartments(self.domain, numbers, keys)
+        names = lowest_joined(self.domain, [fluid, self.edges.tissue])
+        return named(self.domain, names * (self._is_own * self._diagonal > 0))

@@ -32,10 +32,9 @@ def means_inside(domain: Domain, space: SiteSpace, number: int) -> np.ndarray:
 
 def sensed_on_sites(domain: Domain, space: SiteSpace, number: int) -> np.ndarray:
     """By slot: the mean inside a cell, or on its wetted surface if the chemical cannot enter. Collective."""
-    admitted, kinds = space.admitted[number], np.arange(domain.kinds.count)
-    is_sealed, means = ~admitted & (kinds < domain.kinds.wall), means_inside(domain, space, number)
+    is_sealed, means = space.sealed[number], means_inside(domain, space, number)
     if is_sealed.any():
-        faces, nodes = space.faces.of_cells(is_sealed, admitted)
+        faces, nodes = space.faces.of_cells(is_sealed, space.reached[number])
         terms = np.column_stack([faces["area"] * space.values[number][nodes], faces["area"]])
         total, area = sum_for_cells(domain, faces["slot"], terms).T
         means = np.where(is_sealed[domain.bodies.rows["kind"]], total / np.maximum(area, 1e-9), means)
@@ -59,7 +58,7 @@ def set_chemotaxis(domain: Domain, space: SiteSpace) -> None:
     """Force = sensitivity x gradient x volume, from the sites in front of each cell. Collective."""
     table, owned = domain.bodies.table, domain.owned
     forces = np.zeros((len(owned), 3))
-    for values, membranes, admitted in zip(space.values, space.membranes, space.admitted, strict=True):
+    for values, membranes, admitted in zip(space.values, space.membranes, space.reached, strict=True):
         if membranes.senses.any():
             faces, nodes = space.faces.of_cells(membranes.senses, admitted)
             weights = np.column_stack([faces["count"], faces["outward"]])

@@ -9,9 +9,13 @@ from distcpm.chemistry.compartments import Compartments
 from distcpm.chemistry.ledger import exact_sum
 from distcpm.chemistry.sites.stencils import sum_planes
 from distcpm.grid.mesh import Mesh
+from distcpm.grid.stencils import plane_products
+from distcpm.grid.upwind_multigrid import UpwindMultigrid
 from distcpm.parallel.components import lowest_connected
 from distcpm.parallel.domain import Domain
 from distcpm.potts.lattice import padded
+
+_LANES = 64
 
 
 class Slab:
@@ -22,6 +26,7 @@ class Slab:
         self.has_own_edges = wraps != axes.periodic
         self.mesh = mesh = Mesh(domain.world, axes.size, wraps, axes.dim, domain.slabs, shared=True)
         self.size, self.is_own = math.prod(mesh.shape), mesh.own_nodes()
+        self.count = math.prod(axes.size)  # of the sites on all ranks
         self.closed = np.repeat(np.logical_not(wraps)[:, None], 2, axis=1)
         self.closed[0] &= mesh.start == 0 < mesh.stop, mesh.start < mesh.stop == mesh.size[0]
         self.kinds, self.version = (
@@ -74,6 +79,35 @@ class Slab:
         lows, highs = zip(*self._sum_planes(values), strict=True)
         return min(lows), max(highs)
 
+    def largest(self, values: np.ndarray) -> float:
+        low, high = self.extremes(values)
+        return max(high, -low) if np.isfinite(self._sums).all() else math.inf
+
+    def sums(self, fields: Sequence[np.ndarray]) -> list[float]:
+        """Return each field's sum over all ranks' sites. Collective."""
+        by_plane = np.zeros((len(fields), self.mesh.size[0]))
+        for sums, values in zip(by_plane, fields, strict=True):
+            self._sum_planes(values)
+            sums[self.mesh.start : self.mesh.stop] = self._sums
+        return self._add_planes(by_plane)
+
+    def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
+        """Return the scalar product of each with `right`, which is 0 in the halo. Collective."""
+        mesh, by_plane = self.mesh, np.zeros((len(lefts), self.mesh.size[0]))
+
+        def multiply(first: int, last: int) -> None:
+            for left, sums in zip(lefts, by_plane, strict=True):
+                plane_products(left, right, mesh.box, np.empty(_LANES), sums[mesh.start :], first, last)
+
+        mesh.over_planes(multiply)
+        return self._add_planes(by_plane)
+
+    def _add_planes(self, by_plane: np.ndarray) -> list[float]:
+        return np.add.accumulate(self.mesh.world.merge(by_plane), axis=1)[:, -1].tolist()
+
+    def new_multigrid(self, has_flow: bool) -> UpwindMultigrid:
+        return UpwindMultigrid(self.mesh, self.domain.layers.bounds, has_flow)
+
     def _sum_planes(self, values: np.ndarray) -> list[tuple[float, float]]:
         box, lanes = self.mesh.box, (3, self.mesh.shape[2])
         return self.mesh.over_planes(
@@ -81,7 +115,7 @@ class Slab:
         )
 
     def compartments(self, is_open: np.ndarray) -> Compartments:
-        """Of the marked nodes, joined by faces. The others have one of their own. Collective."""
+        """Of the marked nodes, joined by faces. The others lie in none. Collective."""
         from scipy import ndimage  # slow to import, and most runs can spare it
 
         mesh = self.mesh
@@ -98,4 +132,4 @@ class Slab:
         lowest = lowest_connected(self.domain.world, keys, links, shared)[: count + 1]
         lowest[0] = 0
         names, numbers = np.unique(lowest, return_inverse=True)
-        return Compartments(self.domain, numbers[labels], names)
+        return Compartments(self.domain, numbers[labels] * self.is_own, names)

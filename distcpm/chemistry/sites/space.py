@@ -1,12 +1,14 @@
 """The lattice's sites, as the nodes that chemicals live in. See chemistry/transport.py."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from distcpm.chemistry.ledger import Ledger
 from distcpm.chemistry.membranes import Membranes
-from distcpm.chemistry.permeability import diffusivities
+from distcpm.chemistry.permeability import diffusivities, is_carried, is_sealed
 from distcpm.chemistry.sites.currents import Currents
-from distcpm.chemistry.sites.displacement import make_way
+from distcpm.chemistry.sites.displacement import Displacement
 from distcpm.chemistry.sites.faces import SiteFaces
 from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.sites.transport import SiteTransport
@@ -27,6 +29,8 @@ class SiteSpace:
         model, self._domain, self._ledgers, self.slab = domain.model, domain, ledgers, Slab(domain)
         self.every_kind, table = np.ones(domain.kinds.count, bool), diffusivities(domain)
         self.admitted, self.faces = np.isfinite(table), SiteFaces(self.slab)
+        self.sealed = is_sealed(domain)
+        self.reached = self.admitted & ~self.sealed  # where other cells can sense it, and add to it
         self.values = [np.zeros(self.slab.size) for _ in model.chemicals]
         self.membranes = [Membranes(domain, name) for name in model.chemicals]
         has_walls = bool(model.walls) or any(each.shape == "file" for each in model.cells)
@@ -39,9 +43,17 @@ class SiteSpace:
             SiteTransport(self._slabs[chemical.periodic], chemical, row, ledger, has_walls)
             for chemical, row, ledger in zip(chemicals, table, ledgers, strict=True)
         ]
-        follows_cells = not self.admitted[:, FIRST_CELL : domain.kinds.first_frozen].all()
+        self.count, carried = self.slab.count, is_carried(domain)
+        is_displaced = (carried | ~self.admitted)[:, FIRST_CELL : domain.kinds.wall].any(axis=1)
+        self._displacements = {
+            number: Displacement(
+                self.slab, table[number], carried[number], ledgers[number], name, self._vents
+            )
+            for number, name in enumerate(model.chemicals)
+            if is_displaced[number]
+        }
         self._currents, self._schedule = (
-            Currents(self.slab, flow, follows_cells) if flow else None,
+            Currents(self.slab, flow, is_displaced.any()) if flow else None,
             Schedule(model),
         )
         self._nodes: dict[bytes, np.ndarray] = {}
@@ -50,13 +62,23 @@ class SiteSpace:
 
     def begin(self, step: int) -> None:
         self._step = step
+        self.follow(have_moved=True)
+
+    def follow(self, have_moved: bool) -> None:
+        """Take in how the cells lie now, and make room for them. Collective.
+
+        Unless they `have_moved`, they have been born, have died or have changed type where they were.
+        """
         for slab in self._slabs.values():
             slab.look()
         if self.slab.version != self._version:
             self._version, self._nodes = self.slab.version, {}
-            for values, admitted, ledger in zip(self.values, self.admitted, self._ledgers, strict=True):
-                if not admitted[: self._domain.kinds.wall].all():
-                    make_way(self.slab, values, admitted, ledger)
+        for number, displacement in self._displacements.items():
+            displacement.follow(self.values[number], have_moved)
+
+    def _vents(self) -> np.ndarray:
+        assert self._currents
+        return self._currents.vents()
 
     def end(self) -> None:
         """The values are kept as they are."""
@@ -90,7 +112,7 @@ class SiteSpace:
         places = np.stack([sites[chosen] for sites, chosen in zip(block, found, strict=True)], axis=1)
         return np.sort(self.slab.nodes_at(model.axes.inward(places)))
 
-    def total(self, changes: np.ndarray, nodes: np.ndarray | None = None, is_amount: bool = False) -> int:
+    def total(self, changes: np.ndarray, nodes: np.ndarray | None = None) -> int:
         return self.slab.total(changes, nodes)
 
     def totals(self) -> list[int]:
@@ -99,20 +121,29 @@ class SiteSpace:
     def extremes(self, values: np.ndarray) -> tuple[float, float]:
         return self.slab.extremes(values)
 
+    def largest(self, values: np.ndarray) -> float:
+        return self.slab.largest(values)
+
+    def sums(self, fields: Sequence[np.ndarray]) -> list[float]:
+        return self.slab.sums(fields)
+
+    def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
+        return self.slab.products(lefts, right)
+
     def transport(self, number: int, held: list[Held], released: list[Exchange]) -> SiteTransport:
         (name, chemical), transport = (
             list(self._domain.model.chemicals.items())[number],
             self._transports[number],
         )
-        tables, flows = (self.admitted[number], transport.diffusivities), None
+        tables = self.admitted[number], transport.diffusivities
         exchanges = [
             *released,
             *self._boundaries[chemical.periodic].at_boundaries(chemical, *tables),
-            *self.faces.at_membranes(self.membranes[number], *tables),
+            *self.faces.at_membranes(self.membranes[number], self.reached[number], tables[1]),
         ]
         if currents := self._currents:
-            currents.update()
+            currents.update(self._step)
             entering = self._schedule.listed("concentration", name, np.array([self._step - 0.5])).reshape(-1)
-            exchanges, flows = exchanges + currents.exchanges(entering), (currents.version, currents.flows)
-        transport.renew(Exchanges(exchanges), held, flows)
+            exchanges += currents.exchanges(entering)
+        transport.renew(Exchanges(exchanges), held, self._currents)
         return transport

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distcpm.chemistry.sites.limiter import STEEPEST
 from distcpm.grid.stencils import PIECE
 from distcpm.jit import inline, kernel
 
@@ -21,12 +22,13 @@ class Ways(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """The exchanges, and the amounts that they have passed."""
+    """The exchanges, the amounts that they have passed, and how much of those outlasts decay."""
 
     nodes: np.ndarray
     conductances: np.ndarray
     supplies: np.ndarray
     passed: np.ndarray
+    lasting: np.ndarray
 
 
 @kernel
@@ -108,11 +110,23 @@ def substep(
 
 
 @kernel
-def add_exchanges(listed: Listed, values: np.ndarray, span: float, gained: float, out: np.ndarray) -> None:
+def average(values: np.ndarray, others: np.ndarray, start: int, end: int) -> None:
+    """Set both to their mean."""
+    first, second = values[start:end], others[start:]
+    for i in range(len(first)):
+        first[i] = second[i] = 0.5 * (first[i] + second[i])
+
+
+@kernel
+def add_exchanges(
+    listed: Listed, values: np.ndarray, span: float, shares: tuple[float, float, float], out: np.ndarray
+) -> None:
+    """The `shares` of each amount go to the node, to `passed` and to `lasting`."""
     for i, node in enumerate(listed.nodes):
         amount = span * (listed.supplies[i] - listed.conductances[i] * values[node])
-        out[node] += gained * amount
-        listed.passed[i] += amount
+        out[node] += shares[0] * amount
+        listed.passed[i] += shares[1] * amount
+        listed.lasting[i] += shares[2] * amount
 
 
 @kernel
@@ -125,9 +139,9 @@ def find_residuals(
     start: int,
     end: int,
 ) -> None:
-    """`sinks` may be one for all."""
+    """`sinks` may be one for all. Without `sources` it gives each node's loss, which has the other sign."""
     for first in range(start, end, PIECE):
-        piece, here, source = out[first : min(first + PIECE, end)], values[first:], sources[first:]
+        piece, here = out[first : min(first + PIECE, end)], values[first:]
         if len(ways.links):
             _gains(ways, values, first, piece)
         else:
@@ -135,20 +149,30 @@ def find_residuals(
         if len(sinks) > 1:
             sink = sinks[first:]
             for i in range(len(piece)):
-                piece[i] += source[i] - sink[i] * here[i]
+                piece[i] = sink[i] * here[i] - piece[i]
         else:
             one_sink = sinks[0]
             for i in range(len(piece)):
-                piece[i] += source[i] - one_sink * here[i]
+                piece[i] = one_sink * here[i] - piece[i]
+        if len(sources):
+            source = sources[first:]
+            for i in range(len(piece)):
+                piece[i] = source[i] - piece[i]
 
 
 @kernel
 def write_links(
-    kinds: np.ndarray, table: np.ndarray, flows: np.ndarray, strides: np.ndarray, links: np.ndarray
+    kinds: np.ndarray,
+    table: np.ndarray,
+    flows: np.ndarray,
+    strides: np.ndarray,
+    links: np.ndarray,
+    excess: np.ndarray,
 ) -> None:
     """`table` is by the kinds of a face's two sites.
 
     Taking a flow's value from upstream spreads it as diffusion would, so that much is taken off the link.
+    What cannot be is the `excess`.
     """
     for axis in range(len(strides)):
         before, link = kinds, links[axis][strides[axis] :]
@@ -156,23 +180,68 @@ def write_links(
         for i in range(len(link)):
             link[i] = table[before[i], here[i]]
         if len(flows):
-            flow = flows[axis][strides[axis] :]
+            flow, over = flows[axis][strides[axis] :], excess[axis][strides[axis] :]
             for i in range(len(link)):
-                link[i] = max(link[i] - np.float32(0.5) * abs(flow[i]), np.float32(0))
+                left = link[i] - 0.5 * abs(flow[i])
+                link[i], over[i] = max(left, 0.0), max(-left, 0.0)
 
 
 @kernel
-def sum_rates(links: np.ndarray, flows: np.ndarray, strides: np.ndarray, out: np.ndarray) -> None:
-    """Add the rate at which each node gives its content away."""
+def write_weights(
+    links: np.ndarray, flows: np.ndarray, upwards: np.ndarray, downwards: np.ndarray, start: int, end: int
+) -> None:
+    """Set the weights of grid/upwind_multigrid.py. Without flows, the two are one array."""
+    for axis in range(len(links)):
+        link, up, down = links[axis][start:end], upwards[axis][start:], downwards[axis][start:]
+        if len(flows):
+            flow = flows[axis][start:]
+            for i in range(len(link)):
+                up[i], down[i] = link[i] + max(flow[i], 0.0), link[i] - min(flow[i], 0.0)
+        else:
+            for i in range(len(link)):
+                up[i] = link[i]
+
+
+@kernel
+def sum_rates(
+    links: np.ndarray, flows: np.ndarray, excess: np.ndarray, strides: np.ndarray, out: np.ndarray
+) -> None:
+    """Add the fastest rate at which each node may give its content away."""
     for axis in range(len(strides)):
         step = strides[axis]
         lower, upper = links[axis], links[axis][step:]
         for i in range(len(upper)):
             out[i] += lower[i] + upper[i]
         if len(flows):
-            lower, upper = flows[axis], flows[axis][step:]
-            for i in range(len(upper)):
-                out[i] += max(upper[i], np.float32(0)) - min(lower[i], np.float32(0))
+            below, above = flows[axis], flows[axis][step:]
+            for i in range(len(above)):
+                out[i] += max(above[i], 0.0) - min(below[i], 0.0)
+            if len(excess):
+                lower, upper = excess[axis], excess[axis][step:]
+                for i in range(len(upper)):
+                    out[i] += STEEPEST * (upper[i] * (above[i] > 0) + lower[i] * (below[i] < 0))
+
+
+@kernel
+def sum_inflows(flows: np.ndarray, strides: np.ndarray, out: np.ndarray, start: int, end: int) -> None:
+    """Add the volume that each node gains through its faces."""
+    piece = out[start:end]
+    for axis in range(len(strides)):
+        lower, upper = flows[axis][start:], flows[axis][start + strides[axis] :]
+        for i in range(len(piece)):
+            piece[i] += lower[i] - upper[i]
+
+
+@kernel
+def add_slopes(
+    links: np.ndarray, strides: np.ndarray, potentials: np.ndarray, flows: np.ndarray, start: int, end: int
+) -> None:
+    """Add the flows that run down a potential, whose halo is full."""
+    here = potentials[start:]
+    for axis in range(len(strides)):
+        piece, link, before = flows[axis][start:end], links[axis][start:], potentials[start - strides[axis] :]
+        for i in range(len(piece)):
+            piece[i] += link[i] * (before[i] - here[i])
 
 
 @kernel

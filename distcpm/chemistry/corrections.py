@@ -1,0 +1,132 @@
+"""The linear equations of Newton's method, for the change that removes a stage's residuals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from distcpm.chemistry.compartments import Compartments
+from distcpm.chemistry.stage import Stage
+from distcpm.grid.gcr import Reduction, reduce_residuals
+
+_STALE = 2.0  # The preconditioner is made anew once a node's sink has changed by this factor.
+
+
+class Corrections:
+    """Vectors are indexed [chemical, node], with a row for each of the stage's transports. Collective."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._transports = stage, list(stage.transports.values())
+        self.threads, self.count = stage.world.threads, stage.space.count * len(self._transports)
+        self.sinks: list[np.ndarray | float] = []
+        self._prepared: list[np.ndarray | float | None] = [None] * len(self._transports)
+        self._islands: list[tuple[Compartments, np.ndarray, np.ndarray] | None] = [None] * len(self._prepared)
+
+    def linearise(self, inertia: float, slopes: list[np.ndarray]) -> None:
+        """Set the sinks, from 1 / the step's length and each group's slopes by [cause, effect, node]."""
+        stage, rows = self._stage, self._stage.rows
+        self._inertia, self._couplings = inertia, []
+        self.sinks = [inertia + stage.decays[number] for number in stage.transports]
+        for (kinetics, nodes), slope in zip(stage.groups, slopes, strict=True):
+            for cause, effect in np.ndindex(slope.shape[:2]):
+                source, target = rows[kinetics.numbers[cause]], rows[kinetics.numbers[effect]]
+                if cause == effect:
+                    sinks = self.sinks[target]
+                    if not isinstance(sinks, np.ndarray):
+                        sinks = self.sinks[target] = np.full(len(stage.space.values[0]), sinks)
+                    sinks[nodes] -= slope[cause, effect]
+                elif slope[cause, effect].any():
+                    weights = 1.0 if stage.space.capacities is None else stage.space.capacities[nodes]
+                    self._couplings.append((source, target, nodes, slope[cause, effect] * weights))
+
+    def find(
+        self, values: np.ndarray, residuals: np.ndarray, sizes: np.ndarray, factor: float, most: int
+    ) -> Reduction:
+        """Find the change that shrinks the residuals by a factor, in at most so many iterations.
+
+        `sizes` weigh the chemicals against each other. The residuals become what is left of them.
+        """
+        self._prepare()
+        self._values, self._units = values, np.ldexp(1.0, np.frexp(sizes)[1])
+        self._sharpened = [
+            each.sharpening(row) if each.is_sharpened else None
+            for each, row in zip(self._transports, values, strict=True)
+        ]
+        self._is_first = True
+        residuals /= self._units[:, None]
+        found = reduce_residuals(self, residuals, factor, most)
+        found.change[:] *= self._units[:, None]
+        residuals *= self._units[:, None]
+        return found
+
+    def _prepare(self) -> None:
+        for row, (transport, before) in enumerate(zip(self._transports, self._prepared, strict=True)):
+            # Growth may make a sink negative, which the preconditioner cannot take.
+            sinks = np.maximum(self.sinks[row], self._inertia / 4)
+            if before is not None:
+                is_stale = np.any((sinks > _STALE * before) | (before > _STALE * sinks))
+                if not self._stage.world.max(is_stale)[0]:
+                    continue
+            self._prepared[row], self._islands[row] = sinks, None
+            transport.prepare(sinks)
+            if (islands := transport.islands()) and islands.are_several():
+                marks = (islands.numbers > 0).astype(float)
+                for held in transport.held:
+                    marks[held.nodes] = 0
+                losses = transport.losses(marks.copy(), sinks) * marks
+                totals = islands.sums(losses)
+                inverses = np.divide(1, totals, out=np.zeros(len(totals)), where=totals > 0)
+                self._islands[row] = islands, marks * inverses[islands.numbers], losses
+
+    def precondition(self, residuals: np.ndarray) -> np.ndarray:
+        """The chemicals take turns, each with the changes of those before it."""
+        changes = np.empty_like(residuals)
+        for row, left in enumerate(residuals):
+            for source, target, nodes, slopes in self._couplings:
+                if source < target == row:
+                    left = left.copy()
+                    left[nodes] += self._pull(source, target, nodes, slopes, changes)
+            self._precondition(row, left, changes[row])
+        return changes
+
+    def _precondition(self, row: int, residuals: np.ndarray, out: np.ndarray) -> None:
+        """The multigrid does not see a thin barrier, so each island's mean change is found apart."""
+        transport, found, sinks = self._transports[row], self._islands[row], self._prepared[row]
+        if found is None or sinks is None:
+            transport.precondition(residuals, out)
+            return
+        islands, shares, losses = found
+        levels = islands.sums(residuals)[islands.numbers] * shares
+        transport.precondition(residuals - levels * losses, out)
+        # Nothing may seep into an empty chamber, where it might grow.
+        is_calm = islands.sums(np.abs(residuals)) == 0
+        is_calm[0] = False
+        out[is_calm[islands.numbers]] = 0
+        out += islands.sums(residuals - transport.losses(out, sinks))[islands.numbers] * shares
+
+    def respond(self, direction: np.ndarray, change: np.ndarray) -> np.ndarray:
+        falls = np.empty_like(direction)
+        for row, transport in enumerate(self._transports):
+            transport.losses(direction[row], self.sinks[row], falls[row])
+            if (before := self._sharpened[row]) is not None:  # the limiter is not linear
+                unit, values = self._units[row], self._values[row]
+                if not self._is_first:
+                    before = transport.sharpening(values + unit * change[row])
+                after = transport.sharpening(values + unit * (change[row] + direction[row]))
+                falls[row] -= (after - before) / unit
+        for source, target, nodes, slopes in self._couplings:
+            falls[target, nodes] -= self._pull(source, target, nodes, slopes, direction)
+        for row, transport in enumerate(self._transports):
+            for held in transport.held:
+                falls[row, held.nodes] = 0
+        self._is_first = False
+        return falls
+
+    def _pull(
+        self, source: int, target: int, nodes: np.ndarray, slopes: np.ndarray, changes: np.ndarray
+    ) -> np.ndarray:
+        return slopes * changes[source, nodes] * (self._units[source] / self._units[target])
+
+    def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
+        found = self._stage.space.products(lefts, right)
+        return found if all(map(math.isfinite, found)) else [math.inf] * len(found)

@@ -1,0 +1,79 @@
+"""A stage's reactions as Newton's method needs them: with a straight ramp through a concentration of 0.
+
+An iterate may fall below 0, where a saturating uptake has a pole and a root has no value. And a rate such as
+`-k * (c > 0)` has no backward step at all without the ramp.
+"""
+
+import numpy as np
+
+from distcpm.chemistry.reactions import Kinetics
+from distcpm.chemistry.stage import Stage
+
+_WIDTH = 1e-9  # of the ramp, over the chemical's scale
+_NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
+
+
+class Ramps:
+    """Values are indexed [chemical, node], with a row for each of the stage's transports."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, (self._scales, is_signless) = stage, stage.limits()
+        self.is_signless = is_signless > 0
+
+    def rates(self, values: np.ndarray) -> list[np.ndarray]:
+        """Return for each group the rates of the chemicals that react in it, by node."""
+        return [self._change(group[0], self.values_in(values, *group)) for group in self._stage.groups]
+
+    def slopes(self, values: np.ndarray, rates: list[np.ndarray]) -> list[np.ndarray]:
+        """Return for each group the slopes of those rates, by cause, effect and node."""
+        found = []
+        for (kinetics, nodes), rate in zip(self._stage.groups, rates, strict=True):
+            own, slopes = self.values_in(values, kinetics, nodes), np.empty((len(rate), *rate.shape))
+            for cause, number in enumerate(kinetics.numbers[: len(rate)]):
+                before = own[cause].copy()
+                own[cause] += _NUDGE * (np.abs(before) + _LEAST_NUDGED * self._scales[number])
+                slopes[cause] = (self._change(kinetics, own) - rate) / (own[cause] - before)
+                own[cause] = before
+            found.append(slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes, posinf=0, neginf=0))
+        return found
+
+    def shortfalls(self, values: np.ndarray) -> np.ndarray:
+        """Return how far each chemical lies below 0, unless something consumes it at 0. Collective."""
+        stage, numbers = self._stage, list(self._stage.transports)
+        depths = stage.world.max([-stage.space.extremes(row)[0] for row in values])
+        depths *= self.is_signless[numbers]
+        if depths.any() and stage.groups:
+            is_consumed = np.zeros(len(values))
+            for kinetics, nodes in stage.groups:
+                own, reacting = self.values_in(values, kinetics, nodes), len(kinetics.rates)
+                below = (own < 0) & self.is_signless[kinetics.numbers, None]
+                passes = (below & (kinetics.change(np.where(below, 0, own)) < 0)).any(axis=1)
+                is_consumed[[stage.rows[each] for each in kinetics.numbers[:reacting]]] += passes[:reacting]
+            depths *= stage.world.max(is_consumed) == 0
+        return depths
+
+    def values_in(self, values: np.ndarray, kinetics: Kinetics, nodes: np.ndarray) -> np.ndarray:
+        rows, others = self._stage.rows, self._stage.space.values
+        return np.stack(
+            [(values[rows[each]] if each in rows else others[each]).take(nodes) for each in kinetics.numbers]
+        )
+
+    def _change(self, kinetics: Kinetics, values: np.ndarray) -> np.ndarray:
+        reacting, rates = len(kinetics.rates), kinetics.change(values)
+        widths = _WIDTH * self._scales[kinetics.numbers, None]
+        is_low = values < np.where(self.is_signless[kinetics.numbers, None], widths, -np.inf)
+        is_low[reacting:] = False
+        nodes = np.flatnonzero(is_low.any(axis=0))
+        if len(nodes):
+            chosen, is_low = values[:, nodes], is_low[:, nodes]
+            at_zero = kinetics.change(np.where(is_low, 0, chosen))
+            is_low &= (at_zero >= 0) & np.isfinite(at_zero).all(axis=0)
+            zeroed = np.where(is_low, 0, chosen)
+            ramped = at_zero = kinetics.change(zeroed)
+            for row in np.flatnonzero(is_low.any(axis=1)):
+                raised = zeroed.copy()
+                raised[row, is_low[row]] = widths[row]
+                rise = (kinetics.change(raised) - at_zero) * (chosen[row] / widths[row])
+                ramped = np.where(is_low[row], ramped + rise, ramped)
+            rates[:, nodes] = ramped
+        return rates[:reacting]
