@@ -12,6 +12,7 @@ from distcpm.model import Layout
 from distcpm.parallel.census import recount, take_census
 from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import reduce_motion
+from distcpm.parallel.sites import share_rows
 from distcpm.potts.kinds import FIRST_WALL, FLUID
 from distcpm.potts.lattice import planes
 
@@ -47,6 +48,8 @@ def start(stepper: Stepper, layout: Layout) -> Forecast | None:
     if fluid or stepper.bonds or stepper.chemicals or stepper.rulebook:
         if stepper.chemicals:
             stepper.chemicals.start(stepper.seed)
+        if stepper.in_particles:  # chemotaxis reads the copies of other ranks' particles in the first renewal
+            share_rows(domain, domain.owned)
         replicas = reduce_motion(domain, np.inf)  # no time has passed, so velocities stay
         stepper.share_bodies_and_forces(replicas)
         stepper.decide(time_passes=False)
