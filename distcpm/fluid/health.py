@@ -10,7 +10,7 @@ from distcpm.fluid.drive import TALLIES
 from distcpm.fluid.graph import ContactGraph
 from distcpm.model import Model
 from distcpm.parallel.domain import Domain
-from distcpm.potts.kinds import FLUID
+from distcpm.potts.kinds import FIRST_CELL, FLUID
 
 _INTERVAL = 50
 # Shredded particles stay connected, as filaments, so it is their surface that gives them away.
@@ -18,6 +18,7 @@ _SHREDDED_SURFACE = 1.3  # over a healthy one
 _MANY_NEIGHBOURS = {3: 16, 2: 4}  # a particle that is only flattened by a narrow gap has fewer
 _MOST_SHREDDED = 0.05
 _MOST_MISMATCH = 0.1
+_MOST_LEFT_BEHIND = {FLUID: 0.05, FIRST_CELL: 0.25}  # of the bodies, on average
 _EASY_SPEED = 0.08  # sites per MCS
 NOT_CONVERGED = (
     "The solver of the flow did not converge, so a run would stop at once. Lower fluid.grid_spacing, or "
@@ -48,6 +49,7 @@ class Health:
         self._domain, self._graph = domain, graph
         self._reported: set[str] = set()
         self.expect_a_new_flow(0)
+        self._first_settled = self._settled  # a flow that settles then gets the more exact warning
         self._totals = np.zeros((2, TALLIES))  # this rank's, since the last judgement
         self._steps = np.zeros(2, int)
 
@@ -67,17 +69,32 @@ class Health:
         for group, name in enumerate(("fluid's particles", "cells")):
             (got, wanted, fourth_powers, lost), steps = totals[group], self._steps[group]
             speed = np.sqrt(fourth_powers / wanted) if wanted else 0.0  # of those that move most
-            flows = step > self._settled and speed > 0
+            flows = step > self._settled and speed != 0
+            if lost and not flows:
+                self._check_lags(step, name, lost / steps, speed)
             if flows and (steps < _FEWEST_JUDGED or speed * steps < _JUDGED_DISTANCE):
                 continue
             self._totals[group] = self._steps[group] = 0
             # A few cells jiggle too much to be judged, unless one has been left behind.
-            if flows and abs(got / wanted - 1) > _MOST_MISMATCH and (lost or name != "cells"):
+            if flows and not abs(got / wanted - 1) <= _MOST_MISMATCH and (lost or name != "cells"):
                 self._warn(
                     name,
                     f"At step {step}, the {name} move at {got / wanted:.0%} of the speed that Stokes flow "
                     f"calls for, which is about {speed:.2g} sites per MCS. {self._remedy(speed)}",
                 )
+
+    def _check_lags(self, step: int, name: str, lost: float, speed: float) -> None:
+        """Warn if many are too far behind the flow to catch up. That shows even in one that never settles."""
+        domain, group = self._domain, FIRST_CELL if name == "cells" else FLUID
+        kinds = domain.bodies.rows["kind"][domain.owned]
+        is_counted = (np.minimum(kinds, FIRST_CELL) == group) & (kinds < domain.kinds.first_frozen)
+        share = lost / max(domain.world.sum(np.count_nonzero(is_counted))[0], 1)
+        if share > _MOST_LEFT_BEHIND[group] and step > self._first_settled:
+            self._warn(
+                name,
+                f"At step {step}, {min(share, 1):.0%} of the {name} are left behind by the changing flow, "
+                f"which calls for about {speed:.2g} sites per MCS. {self._remedy(speed)}",
+            )
 
     def check_particles(self, step: int) -> None:
         """Warn if many are drawn out into filaments."""

@@ -1,8 +1,8 @@
 """The shear stress at the fluid's sites along solids.
 
 A sloping surface is a staircase, and the pressure on its steps bears up to a tenth of the drag. So the
-stress is taken from the balance of momentum: the viscous drag, the pressure on the steps, and the force on the
-film that the grid leaves out. These are summed along the smoothed surface, and divided by its area.
+stress is taken from the balance of momentum: the viscous drag, the pressure on the steps, and the force on
+the film that the grid leaves out. These are summed along the smoothed surface, and divided by its area.
 """
 
 import numpy as np

@@ -39,6 +39,7 @@ class Nozzles:
         # Starting them out of step keeps the particles from entering in sheets.
         phases = np.arange(len(domain.model.openings) * self._per_opening) * _GOLDEN % 1
         self.owed = (phases - 0.5) * self._volume  # inward, for all that there could be
+        self._turned_away = np.zeros(len(domain.model.openings))  # by cells that covered the whole opening
         self._ports: Ports | None = None
         self._port_flows: np.ndarray | None = None
 
@@ -70,6 +71,11 @@ class Nozzles:
         _sample(domain.lattice, *bodies, self.sites, self._bounds, domain.rules.block_mask, stream, samples)
         return domain.world.merge(samples.view(float)).view(SAMPLE)
 
+    def shortfalls(self) -> np.ndarray:
+        """Return, by opening, the volume that should have entered and has not, beyond the usual waiting."""
+        overdue = np.maximum(self.owed - 2 * self._volume, 0)
+        return overdue.reshape(-1, self._per_opening).sum(axis=1) + self._turned_away
+
     def pass_flow(self, samples: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Add so many MCS of flow.
 
@@ -82,6 +88,7 @@ class Nozzles:
                 np.bincount(self.openings, inflows * share) for share in (1, samples["is_cell"] == 0)
             )
             flows = flows + inflows * (wanted / np.where(free > 0, free, np.inf) - 1)[self.openings]
+            self._turned_away[: len(wanted)] += wanted * (free == 0) * steps
         due = np.zeros(len(flows), np.int8)
         taken = np.zeros(4 << len(flows).bit_length(), np.int64)
         particles, sites = domain.world.sum(

@@ -4,6 +4,7 @@ A particle enters as one site on the edge, with its full load of chemicals, and 
 Potts copies. It leaves by shrinking. A cell loses volume as fast as the flow carries it through the edge.
 """
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from distcpm.cells.columns import resize, start_columns
 from distcpm.cells.ids import Ids
 from distcpm.chemistry.particles.space import ParticleSpace
+from distcpm.errors import ModelWarning
 from distcpm.fluid.stokes_flow import StokesFlow
 from distcpm.model.schedule import Schedule
 from distcpm.openings.dosing import Doses
@@ -25,6 +27,7 @@ from distcpm.potts.kinds import FLUID
 from distcpm.potts.streams import Purpose, stream_for
 
 INTERVAL = 5  # MCS between exchanges. The fastest nozzles pass a particle in about 20.
+_CHECKS, _MOST_SHORTFALL = 50, 5  # MCS between looks at the inlets; particles
 
 
 class Passage:
@@ -36,7 +39,7 @@ class Passage:
         self._seed, self._volume = domain.model.seed, domain.model.fluid.particle_volume
         self._schedule, self._nozzles = Schedule(domain.model), Nozzles(domain)
         self._feeder = Feeder(domain, self._schedule, ids)
-        self._swelling = Swelling(domain)
+        self._swelling, self._has_warned = Swelling(domain), False
         self._doses = Doses(domain, self._schedule, self._nozzles, flow.field) if chemicals else None
 
     @property
@@ -77,6 +80,8 @@ class Passage:
                 self._chemicals.book_backflow(returned)
         if len(inward):
             self._let_in(nozzles.sites[samples["site"][inward].astype(int)], concentrations)
+        if step % _CHECKS == 0 and not self._has_warned:
+            self._check_inlets(step)
         if samples["is_cell"].any():
             self._wear_cells(samples, nozzles.areas)
         if len(self._feeder.waiting):
@@ -85,6 +90,18 @@ class Passage:
                 stream_for(self._seed, Purpose.FEEDING, step),
             )
             self._book_ended(self._feeder.feed(ports.sites, nozzles.site_flows, times, stream))
+
+    def _check_inlets(self, step: int) -> None:
+        shortfalls = self._nozzles.shortfalls()
+        self._has_warned = shortfalls.max() > _MOST_SHORTFALL * self._volume
+        if self._has_warned and self._domain.world.rank == 0:
+            warnings.warn(
+                f"At step {step}, openings[{shortfalls.argmax()}] has let in {shortfalls.max():.0f} sites "
+                "less fluid than its flow asks for, and so too little of its chemicals. It is too fast for "
+                "particles, or cells cover it. Slow the flow, or widen the opening.",
+                ModelWarning,
+                stacklevel=2,
+            )
 
     def _let_in(self, sites: np.ndarray, concentrations: np.ndarray | None) -> None:
         domain, places = self._domain, np.ascontiguousarray(sites["place"])

@@ -7,7 +7,7 @@ import numpy as np
 from distcpm.model import Fluid, Model
 from distcpm.resolve.bonds import on_bonds
 from distcpm.resolve.chemicals import on_reactions
-from distcpm.resolve.sizes import on_pushed_cells
+from distcpm.resolve.sizes import has_frozen_cells, on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
 FASTEST, ADVISED_SPEED = 0.13, 0.1  # sites per MCS
@@ -45,10 +45,16 @@ def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
             f"A wall or edge slides at {fastest:.3g} sites per MCS, and particles follow up to {FASTEST}. "
             f"Lower its velocity to {ADVISED_SPEED} or less. {OR_STEADY}"
         )
-    if model.temperature == 0 and model.particles and (fastest or any(fluid.force)):
+    if model.temperature == 0 and model.particles and (fastest or any(fluid.force) or model.openings):
         yield "temperature = 0: slow flows may stick to the lattice. Use any temperature above 0."
-    held = model.walls or not all(model.lattice.periodic) or any(cell.frozen for cell in model.types.values())
-    if any(fluid.force) and not held:
+    for number, wall in enumerate(model.walls):
+        if np.count_nonzero(wall.velocity) > 1 and wall.shape != "box":
+            yield (
+                f"walls[{number}] slides along no axis of the lattice. If its surface slopes, the flow "
+                "beside it may be off by a third, and its pressure and shear stress by far more. Turn the "
+                "model so that the wall slides along an axis."
+            )
+    if any(fluid.force) and not model.walls and all(model.lattice.periodic) and not has_frozen_cells(model):
         yield (
             "fluid.force acts with no wall or closed edge to hold the fluid, so Stokes's equations set no "
             "mean speed, and it gets that of a fluid in a gel. Add a wall or close an axis for Stokes flow."

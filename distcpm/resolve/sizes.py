@@ -20,20 +20,33 @@ _MOST_ROUNDS = 64  # since each costs a message to every peer
 
 
 def typical_volumes(model: Model) -> dict[str, float]:
-    """For each mobile type that has cells at step 0, or that enters: their mean volume."""
+    """Return the mean volume of each mobile type that has cells at step 0, enters, or arises from another."""
     if all(cell.frozen for cell in model.types.values()):
         return {}
     layout, painted, stride = paint_sample(model, _MOST_SITES_SAMPLED)
     ids, counts = np.unique(painted[painted > 0], return_counts=True)
     types, volumes = layout.cell_types(ids), {}
     for number, (name, cell) in enumerate(model.types.items()):
-        if not cell.frozen and (
-            (types == number).any() or any(name in each.cells for each in model.openings)
-        ):
+        if (types == number).any() or any(name in each.cells for each in model.openings):
             volumes[name] = float(
                 constant(cell.target_volume) or counts[types == number].mean() * stride**model.dim
             )
-    return volumes
+    sources = list(volumes)
+    for source in sources:  # it grows as it is read
+        for name in model.types[source].becomes:
+            if name not in volumes:
+                volumes[name] = float(constant(model.types[name].target_volume) or volumes[source])
+                sources.append(name)
+    return {name: volume for name, volume in volumes.items() if not model.types[name].frozen}
+
+
+def has_frozen_cells(model: Model) -> bool:
+    """Return whether any lie on the lattice at step 0."""
+    is_frozen = np.array([cell.frozen for cell in model.types.values()], bool)
+    if not is_frozen.any():
+        return False
+    layout, painted, _ = paint_sample(model, _MOST_SITES_SAMPLED)
+    return bool(is_frozen[layout.cell_types(np.unique(painted[painted > 0]))].any())
 
 
 def typical_radii(model: Model) -> dict[str, float]:

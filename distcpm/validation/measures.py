@@ -9,6 +9,7 @@ TAIL = 0.1  # of the peak
 # Of the mean bin. Hardly any centres lie next to a wall, and their mean is only noise. The bin on a tube's
 # axis holds about a tenth of the mean, and must count.
 _EMPTIEST_BIN = 0.02
+_FAINTEST = 1e-3  # of the peak: the least change in a profile, for a factor of e in D, that can be fitted
 
 
 def peak_error(measured: np.ndarray, reference: np.ndarray) -> float:
@@ -40,10 +41,12 @@ def fitted_height(measured: np.ndarray, shape: np.ndarray) -> float:
 
 
 def fitted_diffusivity(measured: np.ndarray, solution: Callable[[float], np.ndarray], guess: float) -> float:
-    """Least squares, with nothing else free."""
+    """Return the least-squares fit, with nothing else free, or NaN if the data do not decide it."""
     scale = np.abs(measured).max()
     fit = least_squares(lambda logs: (solution(guess * np.exp(logs[0])) - measured) / scale, [0.0], xtol=1e-5)
-    return float(guess * np.exp(fit.x[0]))
+    # The search starts at the right answer, and would stay there if it had nothing to go by.
+    is_decided = fit.success and np.linalg.norm(fit.jac) > np.maximum(np.linalg.norm(fit.fun), _FAINTEST)
+    return float(guess * np.exp(fit.x[0])) if is_decided else np.nan
 
 
 def spreading_rate(times: np.ndarray, variances: np.ndarray) -> float:

@@ -45,3 +45,8 @@ class Outcome:
     reference: str  # what the simulation is compared with, and how
     checks: list[Check]
     figure: Figure
+
+    @property
+    def passed(self) -> bool:
+        """Whether something was judged, and nothing missed."""
+        return {check.verdict for check in self.checks} - {"shown"} == {"pass"}

@@ -34,7 +34,7 @@ class Report:
         self._cases[name] = {
             "title": outcome.title,
             "reference": outcome.reference,
-            "passed": not any(check.missed for check in outcome.checks),
+            "passed": outcome.passed,
             "checks": [_entry(check) for check in outcome.checks],
             "picture": f"{name}.png",
             "runs": [

@@ -70,7 +70,8 @@ def judge(results: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray, float]]) 
                 f"Profile, {name}", peak_error(measured, exact), ON_SITES if is_on_sites else AMONG_PARTICLES
             )
         )
-    checks.append(Check("Ledgers' imbalance", max(abs(found[-1]) for found in results.values()), ROUNDING))
+    imbalances = np.abs([found[-1] for found in results.values()])
+    checks.append(Check("Ledgers' imbalance", float(imbalances.max()), ROUNDING))
     for ax, title in zip(axes, ("On sites", "As cells among particles"), strict=True):
         label(ax, title, "distance from the centre (sites)", "oxygen")
     return Outcome(

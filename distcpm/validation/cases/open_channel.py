@@ -58,7 +58,7 @@ def _measure(sim: "Simulation") -> dict[str, float]:
     pressure, shear = flow["pressure"][:, is_fluid].mean(axis=1), flow["wall_shear"]
     return {
         "Pressure drop": (pressure[0] - pressure[-1]) / ((length - 1) * resistance * rate),
-        "Wall shear": shear[shear > 0].mean() / (resistance * rate * depth),
+        "Wall shear": shear[shear != 0].mean() / (resistance * rate * depth),
         "Particles' flow": carried / rate,
     }
 

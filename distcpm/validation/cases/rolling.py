@@ -94,6 +94,8 @@ def judge(results: dict[str, np.ndarray]) -> Outcome:
         stopped, torn = (
             np.divide(*results[f"{dim}, {name}"]) for name in ("unbreakable", "high shear stress")
         )
+        if not bonded[-1] > STOPPED * free[-1]:  # it is slow enough, but it does not roll
+            bonded = np.full(len(lids), np.nan)
         checks += [
             Check(f"Rolling speed over a free cell's, at most, {dim}", (bonded / free).max(), FAR_SLOWER),
             Check(
