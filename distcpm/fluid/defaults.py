@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from distcpm.elementary import power, square
+from distcpm.energy.drive import cancels_drag
 from distcpm.model import Model
 from distcpm.potts import neighbourhoods
 
@@ -13,6 +14,9 @@ VELOCITY_WINDOW = 20.0
 # A low tension lets particles slide past each other; a stiff surface term then pulls back those that stretch.
 _TENSION = 1.5
 _SURFACE_STIFFNESS = 16.0
+# The paper's term resists the copies that draw in a tail, so its particles are firmer by these factors: in
+# tension, surface and volume. At a mean speed of 0.06, that leaves 0.1% of them over 2.5 widths long, not 3%.
+_FIRMER_FOR_THE_PAPER = (1.9, 3.0, 2.0)
 # MCS per squared width, after which the particles' mean surface is within about 1% of its final value.
 _SETTLING, _FEWEST_STEPS = 0.75, 12
 _FINE_SPACING = 2.8
@@ -51,11 +55,12 @@ def fluid_defaults(model: Model) -> FluidDefaults:
     scale, width, surface = energy_scale(model), particle_width(model), healthy_surface(model)
     contact_links = neighbourhoods.links_per_area(model.dim, model.potts.contact_order)
     surface_links = neighbourhoods.links_per_area(model.dim, model.potts.surface_order)
+    in_tension, in_surface, in_volume = _FIRMER_FOR_THE_PAPER if cancels_drag(model) else (1.0, 1.0, 1.0)
     return FluidDefaults(
-        contact=scale * _TENSION / contact_links,
+        contact=in_tension * scale * _TENSION / contact_links,
         # A stiffer volume slows the changes of shape that keep a sheared particle compact.
-        lambda_volume=scale * min(max(0.9 / width, 0.18), 0.3),
-        lambda_surface=scale * _SURFACE_STIFFNESS / (surface_links * surface),
+        lambda_volume=in_volume * scale * min(max(0.9 / width, 0.18), 0.3),
+        lambda_surface=in_surface * scale * _SURFACE_STIFFNESS / (surface_links * surface),
         target_surface=surface,
         equilibration_steps=round(min(max(_SETTLING * square(width), _FEWEST_STEPS), 500)),
     )

@@ -1,7 +1,8 @@
-"""The paper's viscous energy with a raw lambda, and the lattice's drag left in.
+"""The paper's viscous energy between particles.
 
 H = lambda x sum over pairs and axes of w (V_i - V_j)^2, with w = S / d^2 x sqrt(1 - d_axis^2 / d^2).
-Here it becomes a force and a stiffness for each body; energy/viscous.py prices copies with them.
+Here it becomes a force and a stiffness for each body; energy/viscous.py prices copies with them, and
+paper_drag.py cancels the lattice's drag.
 """
 
 import math
@@ -9,11 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distcpm.energy.drive import cancels_drag
 from distcpm.energy.force import applied_forces
 from distcpm.fluid.defaults import particle_width
 from distcpm.fluid.edges import QUANTUM, quanta, separation
 from distcpm.fluid.graph import ContactGraph
 from distcpm.fluid.health import Health
+from distcpm.fluid.paper_drag import DragRelief
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
 from distcpm.potts.lattice import Lattice, dot
@@ -34,6 +37,7 @@ class PaperForces:
         assert fluid and fluid.lambda_viscosity is not None and fluid.velocity_window
         self._window = fluid.velocity_window
         self._kappa = 2 * fluid.lambda_viscosity / self._window
+        self._relief = DragRelief(domain, graph) if cancels_drag(domain.model) else None
 
     def update_forces(self, step: int) -> None:
         """Set the owned bodies' forces for the next sweep. Collective."""
@@ -44,9 +48,13 @@ class PaperForces:
         table = domain.bodies.table
         applied = applied_forces(domain.energy.setup, table)
         self._add_chemotaxis(applied)
+        if self._relief:
+            applied -= self._relief.forces_left_out()
         table["force"] = applied + self._kappa * QUANTUM * sums[:, _FORCE:_WEIGHT]
         if self._kappa:
             table["stiffness"] = self._kappa / (2 * self._window) * QUANTUM * sums[:, _WEIGHT:]
+        if self._relief:
+            self._relief.update_biases(step)
         self._health.check_particles(step)
 
 

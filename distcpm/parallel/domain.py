@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distcpm.energy.drive import cancels_drag
 from distcpm.energy.hamiltonian import Hamiltonian
 from distcpm.energy.term import Setup
 from distcpm.energy.terms import reach_of_terms
@@ -45,9 +46,9 @@ class Domain:
         start, stop = self.slabs[world.rank : world.rank + 2].tolist()
         self.lattice = new_lattice(self.axes, self.layers.halo, start, stop)
         self.rules = new_rules(model.potts, model.temperature, self.axes, self.kinds, self.lattice)
-        if model.openings and model.particles and model.potts.connected:
-            # Particles jostle at an inlet. No ring can open again, so rings that caught each other would jam
-            # it.
+        if (model.openings or cancels_drag(model)) and model.particles and model.potts.connected:
+            # No ring can open again. Rings that caught each other would jam an inlet, where particles jostle,
+            # and the paper's term would draw them into filaments.
             self.rules = self.rules._replace(ringless_word=FIRST_CELL << SLOT_BITS)
         self.energy = Hamiltonian(Setup(model, self.axes, self.kinds, self.lattice, self.layers))
         if model.particles and model.potts.connected and self.energy.self_propelled.any():

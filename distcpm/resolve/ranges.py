@@ -7,6 +7,7 @@ import numpy as np
 from distcpm.model import Fluid, Model
 from distcpm.resolve.bonds import on_bonds
 from distcpm.resolve.chemicals import on_reactions
+from distcpm.resolve.paper_term import on_the_papers_term
 from distcpm.resolve.sizes import has_frozen_cells, on_pushed_cells
 
 _VOLUMES = {3: (27, 270), 2: (16, 125)}
@@ -20,7 +21,7 @@ def advice(model: Model) -> list[str]:
     if not model.fluid:
         return found
     if model.particles:
-        found += _on_particles(model, model.fluid)
+        found += [*_on_particles(model, model.fluid), *on_the_papers_term(model)]
     if model.fluid.viscosity:
         found += _on_driving(model, model.fluid)
     return found

@@ -24,6 +24,7 @@ from distcpm.validation.cases import (
     moving_source,
     obstacle,
     open_channel,
+    paper_term,
     poiseuille,
     pulled_sphere,
     reflecting,
@@ -45,7 +46,8 @@ from distcpm.validation.runs.experiments import Laboratory
 CASES: dict[str, ModuleType] = {
     case.__name__.rpartition(".")[2]: case
     for case in (
-        *(poiseuille, reflecting, absorbing, diffusivity, obstacle, moving_source, taylor_aris, wandering),
+        *(poiseuille, paper_term),
+        *(reflecting, absorbing, diffusivity, obstacle, moving_source, taylor_aris, wandering),
         *(viscosity, wide_ducts, slow_flows, couette, cylinder, cavity, arrays),
         *(pulled_sphere, clusters, rotation),
         *(open_channel, junction, two_streams, held_sphere, rolling),

@@ -21,6 +21,7 @@ _PAPER_CHOICES: dict[str, dict[str, Any]] = {
         "fluid.viscosity": None,
         "fluid.lambda_viscosity": 150.0,  # the paper gives no value; this one gives its middle speed
         "fluid.velocity_window": 1,
+        "fluid.cancel_drag": False,
         "fluid.force": [0.5, 0, 0],
     },
     "unlike-neighbour proposals": {"potts.proposal": "unlike", "fluid.force": tube.force_for(0.028)},
