@@ -1,6 +1,6 @@
 """Reactions in each node over a span of time, while transport adds to it at a steady rate.
 
-Each node takes the cheapest method that is accurate for it: a step of Heun's, one or four of Runge and
+Each node takes the cheapest method that is accurate for it: a step of Heun's, up to 16 of Runge and
 Kutta's, or exponential steps of its own length. Its result does not depend on the other nodes.
 """
 
@@ -70,7 +70,7 @@ def follow(
     A value that its equation keeps from going negative never does. One that `is_signless` rests at 0 even if
     its inflow is negative. Values under their `floors` need no relative accuracy.
     """
-    for steps in (1, 4):
+    for steps in (1, 4, 16):
         if len(nodes):
             left = runge_kutta(
                 tape, block_for(tape), start, inflows, time, steps, accuracy.explicit, nodes, end

@@ -8,8 +8,8 @@ from distcpm.chemistry.integrator import Accuracy, follow
 from distcpm.chemistry.ode.tape import tape_of
 from distcpm.model.schema.expressions import Expression
 
-# Stricter than for chemicals, since an oscillator adds up its errors in phase: about 2e-6 for each radian.
-_ACCURACY = Accuracy(0.004, 1e-6)
+# Stricter than for chemicals, since an oscillator adds up its errors in phase: up to 2e-6 for each radian.
+_ACCURACY = Accuracy(0.004, 1e-7)
 _TICKING = Expression((1.0,))
 
 

@@ -128,7 +128,7 @@ def test_systems_agree_with_radau(name, k, steps):
     assert history(SYSTEMS[name], steps, k=k) == pytest.approx(exact, rel=3e-3, abs=1e-13)
 
 
-@pytest.mark.parametrize(("k", "steps"), [(0.12, 3000), (1, 600), (100, 10)])
+@pytest.mark.parametrize(("k", "steps"), [(0.12, 3000), (1, 600), (100, 10), (1e4, 1)])
 def test_an_oscillator_keeps_its_phase(k, steps):
     """On its limit cycle it turns at the rate k, though its equations are not linear."""
     growth = "(1 - a^2 - b^2)"
@@ -146,6 +146,7 @@ def test_a_fast_unstable_spiral_is_not_damped_away():
     [
         (0, "(t - t0 > 1.2) * (t - t0 < 1.3)", [0, 0.1, 0.1]),
         (5, "mod(t + 0.7, 1) < 0.1", [5.1, 5.2, 5.3]),
+        (1, "10 * exp(-((t - t0 - 1.3) / 0.01)^2)", [1, 1.17725, 1.17725]),
         (0, "t >= t0 + 1", [0, 1, 2]),
         (0, "if(v < 1, 1000, 0)", [1, 1, 1]),
         (0, "if(v < 1, 1e6, -3)", [1, 1, 1]),

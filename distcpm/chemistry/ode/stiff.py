@@ -18,6 +18,7 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.1, 8.0  # from one step to the next
 # or end in it; and one that may cross a switch whatever its error.
 _CROSSING, _BRIEF, _INSTANT = 1e-5, 1e-9, 1e-14
 _CANCELLATION = 1e-12  # the error of a value that has all but decayed, as a part of what it was
+_RISING_TOLERANCE = 3e-4  # a rise from 0 spans many powers of ten, and outgrows its early errors
 _FLICKERS = 3  # flips in a row
 # For each switch: its flips in a row, its argument at the last one, and how far that jumped.
 FLIPS = np.dtype([("count", "i8"), ("argument", "f8"), ("jump", "f8")])
@@ -37,7 +38,9 @@ def _excess(node: Node, time: float, steepest: float, is_brief: bool, tolerance:
             error += _CANCELLATION * abs(value)
         else:
             size = max(size, abs(value))
-        worst = max(worst, error / size / tolerance)
+        worst = max(
+            worst, error / size / (max(tolerance, _RISING_TOLERANCE) if node.is_rising[row] else tolerance)
+        )
     return worst
 
 
@@ -83,6 +86,7 @@ def _follow(tape: Tape, node: Node, flips: np.ndarray, span: float, tolerance: f
             steepest = linearise(tape, node)
             for row, rate in enumerate(node.rates):
                 node.peaks[row] = max(node.peaks[row], abs(node.values[row]))
+                node.is_rising[row] &= (span - left) * abs(rate) >= 1.5 * abs(node.values[row])
                 if not math.isfinite(rate):
                     return row
             if not node.rates.any():
@@ -155,7 +159,7 @@ def follow_each(
                     values[row, each],
                     inflows[row, each] if len(inflows) else 0.0,
                 )
-            node.peaks[:], node.widths[:] = 0.0, 0.0
+            node.peaks[:], node.widths[:], node.is_rising[:] = 0.0, 0.0, True
             for number in tape.watched:
                 flips[number].count = 0
             culprit = -1 if has_failed else _follow(tape, node, flips, time, tolerance)

@@ -30,6 +30,7 @@ class Node(NamedTuple):
     rates: np.ndarray
     noise: np.ndarray  # the rounding error of the rates
     peaks: np.ndarray  # the largest sizes so far
+    is_rising: np.ndarray  # from 0, like a power of time
     trial: np.ndarray
     errors: np.ndarray
     remainder: np.ndarray
@@ -57,6 +58,7 @@ def node_for(tape: Tape, is_signless: np.ndarray, floors: np.ndarray) -> Node:
         "phis": (3, 9, size),
     }
     arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
+    arrays["is_rising"] = np.zeros(size, bool)
     return Node(is_signless=is_signless, floors=floors, registers=registers, **arrays)
 
 

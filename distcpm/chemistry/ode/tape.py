@@ -58,6 +58,10 @@ class _Recorder:
             keeps_whole = code in (ADD, SUBTRACT, MULTIPLY, MIN, MAX) and self._counts.issuperset(reads)
             if keeps_whole or code in (ABOVE, AT_LEAST):
                 self._counts.add(register)
+            # A brief pulse in time is written with the square of (t - its middle), so its middle is watched.
+            is_even = code in (POWER, ABS, COSH) or (code == MULTIPLY and reads[0] == reads[1])
+            if is_even and self._moves[reads[0]] and self._is_shared[reads[0]]:
+                self.write(ABOVE, reads[0])
         return self.registers[code, reads]
 
     def compare(self, code: int, larger: int, smaller: int) -> int:
