@@ -29,6 +29,7 @@ _LEAST_TURNOVER = 1e-3  # of the amount, per MCS
 _SMALLEST = 1e-100  # a concentration
 _ROUGH, _FINEST = 0.03, 1e-6  # by how much one linear solve shrinks the residuals, at first and at most
 _ESTIMATE = 0.2  # the same, for an estimate of the error
+_QUICK = 0.5  # a preconditioner that shrinks them by this in each iteration will do for that estimate
 _SLIGHT = 1e-5  # of its size: how far below 0 an iterate may be for 0 to be tried in its place
 _MOST_PROJECTIONS = 6
 # A limiter soon outdates the directions that a pass has found. Only eddies gain by longer ones.
@@ -55,6 +56,7 @@ class BackwardSteps:
         self._stage, self._ramps, self._budget = stage, ramps, budget
         self._transports, self._corrections = list(stage.transports.values()), Corrections(stage)
         self._is_limited = any(each.is_sharpened for each in self._transports)
+        self._is_quick = not self._is_limited  # whether the preconditioner alone has been a fair guess
         self.sizes = np.full(len(self._transports), _SMALLEST)  # the largest values so far
         self.strictness, self.used, self.worst = 1.0, 0, 0  # `worst` is the row that is least converged
 
@@ -90,6 +92,7 @@ class BackwardSteps:
                 most_now = min(most_now, _PASS_WITH_LIMITER * (1 + (self.used - first) // _PATIENCE))
             found = self._corrections.find(values, residuals, self.sizes, factor, most_now)
             values += found.change
+            self._is_quick &= found.cost * log10(_QUICK) >= log10(max(found.share, _FINEST))
             self.used += found.cost
             if is_last and self._project(values):
                 projections += excess < 100
@@ -100,6 +103,9 @@ class BackwardSteps:
         residuals = change * (1 / span if capacities is None else capacities / span)
         for row, transport in zip(residuals, self._transports, strict=True):
             transport.keep_free(row)
+        if self._is_quick:
+            self.used += 1
+            return self._corrections.estimate(residuals)
         following, share, limit = np.zeros_like(change), 1.0, self.used + MOST_ITERATIONS
         while share > _ESTIMATE:
             if self.used >= limit:

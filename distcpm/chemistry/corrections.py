@@ -59,6 +59,12 @@ class Corrections:
         residuals *= self._units[:, None]
         return found
 
+    def estimate(self, residuals: np.ndarray) -> np.ndarray:
+        """Return the preconditioner's guess of the change that removes the residuals."""
+        self._prepare()
+        self._units = np.ones(len(residuals))
+        return self.precondition(residuals)
+
     def _prepare(self) -> None:
         for row, (transport, before) in enumerate(zip(self._transports, self._prepared, strict=True)):
             # Growth may make a sink negative, which the preconditioner cannot take.

@@ -31,12 +31,13 @@ class UpwindMultigrid:
     A sink belongs to a node's volume or to its inflow. A leak is a conductance to a surface.
     """
 
-    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool) -> None:
+    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool, is_finest: bool = True) -> None:
         """The planes between two `cuts` are smoothed as one block. Ranks' slabs must end at cuts.
 
         The cuts must not depend on the number of ranks, for then the result does not.
         """
         self.mesh, self.has_flow, upwards = mesh, has_flow, mesh.zeros(mesh.dim)
+        self._is_finest = is_finest
         self.weights = Weights(upwards, mesh.zeros(mesh.dim) if has_flow else upwards)
         self.sinks, self.leaks, self._inverses, self._scratch = np.zeros((4, 1, prod(mesh.shape)))
         blocks = np.array(list(pairwise(np.unique(cuts)))) - mesh.start
@@ -47,7 +48,7 @@ class UpwindMultigrid:
             self._coarsening = Coarsening(mesh)
             size = self._coarsening.coarse.size
             cuts = (cuts + 1) // 2 if prod(size) >= FEWEST_SHARED else np.array([0, size[0]])
-            self._coarse = UpwindMultigrid(self._coarsening.coarse, cuts, has_flow)
+            self._coarse = UpwindMultigrid(self._coarsening.coarse, cuts, has_flow, False)
             self._coarse_sources, self._coarse_values = np.zeros((2, *self._coarse.sinks.shape))
 
     def hold(self, nodes: np.ndarray) -> None:
@@ -88,19 +89,30 @@ class UpwindMultigrid:
 
     def cycle(self, sources: np.ndarray, out: np.ndarray) -> None:
         """Set `out` to about the solution for these right sides. Both are indexed [1, node]."""
-        mesh = self.mesh
-        if not self._coarse:
+        out[:] = 0
+        self._improve(sources, out)
+
+    def _improve(self, sources: np.ndarray, out: np.ndarray) -> None:
+        """The halo of `out` is full."""
+        mesh, coarse = self.mesh, self._coarse
+        if not coarse:
             np.multiply(sources, self._inverses, out=out)
             return
-        out[:] = 0
         self._smooth(sources, out, True)
         mesh.fill_halo(out)
         equations = self.weights, mesh.strides, self._inverses[0], sources[0]
         mesh.over_nodes(_find_residuals, *equations, out[0], self._scratch[0])
         self._coarsening.restrict(self._scratch, self._coarse_sources)
-        self._coarse.cycle(self._coarse_sources, self._coarse_values)
+        coarse.cycle(self._coarse_sources, self._coarse_values)
+        # Coarse levels cost little, and more work on them saves a third to a half of the iterations.
+        if self._is_finest and mesh.dim == 3 and not self.has_flow:
+            coarse.mesh.fill_halo(self._coarse_values)
+            coarse._improve(self._coarse_sources, self._coarse_values)
         self._coarsening.prolong(self._coarse_values, out)
         self._smooth(sources, out, False)
+        if not self._is_finest:
+            mesh.fill_halo(out)
+            self._smooth(sources, out, True)
 
     def _smooth(self, sources: np.ndarray, values: np.ndarray, forwards: bool) -> None:
         """Every other block goes first, so that no block reads a neighbour that is changing."""

@@ -41,7 +41,10 @@ class Displacement:
             name,
             vents,
         )
-        self._is_barred, self._is_permeable = np.isnan(diffusivities), diffusivities > 0
+        self._is_barred, self._is_permeable = (
+            np.isnan(diffusivities),
+            (diffusivities > 0) & (diffusivities[0] > 0),
+        )
         self._is_fixed = (self._is_barred | is_carried) & (
             np.arange(len(is_carried)) >= slab.domain.kinds.first_frozen
         )
@@ -76,25 +79,29 @@ class Displacement:
         given = values[lost]
         takers, taken = self._mix_into_neighbours(values, before, np.where(has_changed, _BARRED, now), lost)
         values[changed], values[filled] = 0, new
-        if slab.mesh.world.max(not is_known.all())[0]:
+        assert self._chambers
+        levels = np.zeros(len(pools.keys))
+        if self._is_carried.any() or slab.mesh.world.max(not is_known.all())[0]:
             counted = np.ones(slab.size)
             counted[filled[~is_known]] = 0
-            means = pools.sums(values) / np.maximum(pools.sums(counted), 1)
-            values[filled[~is_known]] = means[pools.numbers[filled[~is_known]]]
-        # What is on both sides of a permeable surface passes it with the water.
-        crosses = self._is_permeable[kinds[changed]] & self._is_permeable[slab.kinds[changed]]
-        passed = np.maximum(np.minimum(old, values[changed]), 0) * crosses
-        amounts = [
-            given - passed[before[changed] != _BARRED],
-            passed[now[changed] != _BARRED] - values[gained],
-            -taken,
-        ]
-        numbers = np.concatenate([losers, pools.numbers[gained], pools.numbers[takers]])
-        surpluses = pools.sums(np.concatenate(amounts), numbers)
-        shrinkage = np.append(np.ones(len(lost)), -np.ones(len(gained)))
-        surpluses -= self._vent(values, pools, surpluses, shrinkage, numbers[: len(shrinkage)])
+            levels = pools.sums(values) / np.maximum(pools.sums(counted), 1)
+            values[filled[~is_known]] = levels[pools.numbers[filled[~is_known]]]
+        # By site, first those lost and then those gained: what it leaves over, and the pool that has it.
+        sites, signs = np.append(lost, gained), np.repeat([1.0, -1.0], [len(lost), len(gained)])
+        held, numbers = np.append(given, values[gained]), np.append(losers, pools.numbers[gained])
+        chambers, were, are = self._chambers[1].numbers[sites], kinds[sites], slab.kinds[sites]
+        own, other = np.where(signs > 0, were, are), np.where(signs > 0, are, were)
+        # What is on both sides of a permeable surface passes it with the water, and so is the chamber's.
+        across = np.where(signs > 0, values[sites], old[np.searchsorted(changed, sites)])
+        across = np.where(self._is_permeable[other], across, levels[chambers])
+        passed = np.maximum(np.minimum(held, across), 0) * (self._is_permeable[own] & (levels[chambers] > 0))
+        amounts = np.concatenate([signs * (held - passed), signs * passed, -taken])
+        numbers = np.concatenate([numbers, chambers, pools.numbers[takers]])
+        surpluses = pools.sums(amounts, numbers)
+        is_fluid = self._is_permeable[own] | ~self._is_carried[own]
+        surpluses -= self._vent(values, pools, surpluses, signs * is_fluid, chambers)
         is_gone = share_out(pools, values, surpluses)
-        swallow(slab.mesh.world, self._ledger, self._name, amounts[0][is_gone[losers]])
+        swallow(slab.mesh.world, self._ledger, self._name, amounts[is_gone[numbers]])
 
     def _regions(self) -> np.ndarray:
         slab = self._slab

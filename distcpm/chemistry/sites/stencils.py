@@ -55,13 +55,17 @@ def _gains(ways: Ways, values: np.ndarray, first: int, out: np.ndarray) -> None:
         step = ways.strides[axis]
         before, after = values[first - step :], values[first + step :]
         lower, upper = ways.links[axis][first:], ways.links[axis][first + step :]
-        for i in range(len(out)):
-            out[i] += lower[i] * (before[i] - here[i]) + upper[i] * (after[i] - here[i])
         if len(ways.flows):
-            lower, upper = ways.flows[axis][first:], ways.flows[axis][first + step :]
+            below, above = ways.flows[axis][first:], ways.flows[axis][first + step :]
             for i in range(len(out)):
-                out[i] += lower[i] * (before[i] if lower[i] > 0 else here[i])
-                out[i] -= upper[i] * (here[i] if upper[i] > 0 else after[i])
+                behind, own, ahead, entering, leaving = before[i], here[i], after[i], below[i], above[i]
+                carried = entering * (behind if entering > 0 else own) - leaving * (
+                    own if leaving > 0 else ahead
+                )
+                out[i] += lower[i] * (behind - own) + upper[i] * (ahead - own) + carried
+        else:
+            for i in range(len(out)):
+                out[i] += lower[i] * (before[i] - here[i]) + upper[i] * (after[i] - here[i])
 
 
 @inline
