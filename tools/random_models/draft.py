@@ -129,17 +129,18 @@ class Draft:
     def occupy(self, sites: np.ndarray) -> bool:
         """Make these sites solid, and return True, unless that would leave the fluid too little room."""
         free = ~(self.solid | sites)
-        if not (sites & ~self.solid).any() or free.mean() < 0.4 or not self._joins_the_openings(free):
+        if not (sites & ~self.solid).any() or free.mean() < 0.4:
+            return False
+        if self.openings and not (ndimage.label(free)[1] == 1 and self.has_passage(free)):
             return False
         self.solid |= sites
         return True
 
-    def _joins_the_openings(self, free: np.ndarray) -> bool:
-        if not self.openings:
-            return True
+    def has_passage(self, free: np.ndarray) -> bool:
+        """Say whether a wide way through these sites joins all the openings."""
         middles, count = ndimage.label(ndimage.minimum_filter(free, PASSAGE, mode="constant"))
-        reached = ndimage.maximum_filter(middles > 0, PASSAGE)
-        return count == ndimage.label(free)[1] == 1 and all((reached & at).any() for _, at in self.openings)
+        ways = (ndimage.maximum_filter(middles == number + 1, PASSAGE) for number in range(count))
+        return any(all((way & sites).any() for _, sites in self.openings) for way in ways)
 
     def _gaps(self, centre: Sequence[float]) -> list[np.ndarray]:
         gaps = [np.abs(sites + 0.5 - at) for sites, at in zip(np.indices(self.shape), centre, strict=True)]

@@ -1,6 +1,7 @@
 """Running one seed's model in several ways, and listing what is wrong."""
 
 import io
+import re
 import tempfile
 import traceback
 import warnings
@@ -29,13 +30,24 @@ def findings(seed: int) -> list[str]:
             for kind, step, message in _faults(draft):
                 found.setdefault(kind, f"{kind}: at step {step}, {message}")
         except (InputError, RunError) as error:
-            found["refusal"] = f"refusal: {error}"
+            if not _is_clogged(draft, str(error)):
+                found["refusal"] = f"refusal: {error}"
         except Exception as error:
             if world().size > 1:
                 error.add_note(f"This is the random model of seed {seed}.")
                 raise  # the other ranks may be waiting for this one
             found["traceback"] = f"traceback: {error!r}\n{traceback.format_exc(-4)}"
     return world().broadcast(list(found.values()))
+
+
+def _is_clogged(draft: Draft, refusal: str) -> bool:
+    """Say whether a steady flow was rightly stopped, because cells had moved or grown into its way."""
+    stop = re.match(r"At step ([1-9]\d*): the flow rates? of openings", refusal)
+    if not (stop and draft.fluid == "steady"):
+        return False
+    simulation = Simulation(draft.model, threads=1, _world=World())
+    simulation.advance(int(stop[1]) - 1)
+    return not draft.has_passage(simulation.frame().ids == 0)
 
 
 def _faults(draft: Draft) -> Iterator[Fault]:
