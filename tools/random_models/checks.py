@@ -57,6 +57,8 @@ def bounds(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
                 f"{name} runs from {values.min():.6g} to {values.max():.6g}, "
                 f"outside {account.lowest:.6g} to {account.highest:.6g}"
             )
+        if account.stays_even and not np.ptp(values) <= _OVERSHOOT * values.max():
+            yield f"{name} was uniform, and runs from {values.min():.6g} to {values.max():.6g}"
 
 
 def tables(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:

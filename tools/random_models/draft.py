@@ -30,6 +30,7 @@ class Account:
     causes: set[str] = field(default_factory=lambda: {"initial"})  # the ledger's entries that may not be 0
     amounts: dict[str, float] = field(default_factory=dict)  # entries that are known at the last step
     signs: dict[str, int] = field(default_factory=_SIGNS.copy)  # of the entries that go one way
+    stays_even: bool = False  # whether it may change only everywhere alike
     lowest: float = math.inf
     highest: float = -math.inf
 

@@ -43,6 +43,7 @@ FEATURES = (
     cells.death,
     cells.changes_of_type,
     cells.variables,
+    chemicals.displacement,
 )
 
 

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from tools.random_models.draft import Account, Draft
+
+_MOST_SETTLING = 1.5  # the factor by which tension may change so small a cell's volume
 
 
 def chemicals(draft: Draft) -> None:
@@ -107,6 +110,26 @@ def secretion(draft: Draft) -> None:
 def uptake(draft: Draft) -> None:
     for name, _ in _some(draft, 0.2 * bool(draft.types), "uptake", 0):
         draft.types[draft.pick(*draft.types)].setdefault("uptake", {})[name] = draft.number(1e-3, 10)
+
+
+def displacement(draft: Draft) -> None:
+    """Allow for cells that move, whose volumes settle and jiggle. It adds no key, and comes last."""
+    share = (draft.solid & ~draft.walls).sum() / (~draft.solid).sum()
+    mobile = [] if draft.is_still else draft.mobile_types
+    for name, account in draft.accounts.items():
+        is_let_in = [keys.get("diffusivity", {}).get(name, 0) > 0 for keys in draft.types.values()]
+        account.stays_even = (
+            account.level is not None
+            and account.causes == {"initial"}
+            and not any(is_let_in)
+            and ndimage.label(~draft.solid)[1] == 1
+        )
+        # On sites the room that is left for it changes. Among particles a cell is one node, of its own size.
+        if draft.fluid == "particles":
+            factor = _MOST_SETTLING if any(draft.enters(name, kind) for kind in mobile) else 1
+        else:
+            factor = 1 if all(draft.enters(name, kind) for kind in mobile) else 1 + share
+        account.admit(account.lowest / factor, account.highest * factor)
 
 
 def _some(draft: Draft, probability: float, cause: str, *values: float) -> Iterator[tuple[str, dict]]:
