@@ -23,7 +23,10 @@ _CHECKED_EVERY = 10  # MCS
 def findings(seed: int) -> list[str]:
     """Return the first fault of each kind in this seed's model. Every rank must call it."""
     draft, found = generate(seed), {}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        # So small a grid would be solved whole on every rank. This also shapes the smoother of one rank.
+        for module in ("mesh", "upwind_multigrid") if seed % 2 and world().size > 1 else ():
+            stack.enter_context(patch(f"distcpm.grid.{module}.FEWEST_SHARED", 100))
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", ModelWarning)  # so small a lattice draws advice on accuracy
         try:
@@ -93,8 +96,6 @@ def _shared_and_resumed(draft: Draft, pause: int) -> dict[int, State]:
         # Work on so small a lattice would not be shared out.
         if draft.seed % 5 == 0:
             stack.enter_context(patch("distcpm.parallel.threads.ITEMS_PER_THREAD", 150))
-        if draft.seed % 2:
-            stack.enter_context(patch("distcpm.grid.mesh.FEWEST_SHARED", 100))
         folder = world().broadcast(stack.enter_context(tempfile.TemporaryDirectory()))
         first = Simulation(draft.model, threads=2)
         first.advance(pause)
