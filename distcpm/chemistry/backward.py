@@ -76,7 +76,7 @@ class BackwardSteps:
         while True:
             rates = self._ramps.rates(values)
             residuals, at_held = self._residuals(values, base, span, rates)
-            self._corrections.linearise(1 / span, self._ramps.slopes(values, rates))
+            self._corrections.linearise(1 / span, slopes := self._ramps.slopes(values, rates))
             excess, total, is_settled = self._judge(values, base, span, rates, residuals, at_held)
             # Unless it has settled, one pass is made, or a slow drift in a fast flow would pass for none.
             if excess <= 1 and (is_settled or before is not None):
@@ -91,6 +91,7 @@ class BackwardSteps:
             if self._is_limited:
                 most_now = min(most_now, _PASS_WITH_LIMITER * (1 + (self.used - first) // _PATIENCE))
             found = self._corrections.find(values, residuals, self.sizes, factor, most_now)
+            self._ramps.stop_at_switches(values, found.change, slopes)
             values += found.change
             self._is_quick &= found.cost * log10(_QUICK) >= log10(max(found.share, _FINEST))
             self.used += found.cost

@@ -1,7 +1,8 @@
 """A stage's reactions as Newton's method needs them: with a straight ramp through a concentration of 0.
 
 An iterate may fall below 0, where a saturating uptake has a pole and a root has no value. And a rate such as
-`-k * (c > 0)` has no backward step at all without the ramp.
+`-k * (c > 0)` has no backward step at all without the ramp. For the same reason, any other switch becomes a
+steep ramp too.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from distcpm.chemistry.reactions import Kinetics
 from distcpm.chemistry.stage import Stage
 
 _WIDTH = 1e-9  # of the ramp, over the chemical's scale
+_STEP, _BISECTIONS = 1e-6, 24  # the same for a switch, and the halvings that find one
 _NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
 
 
@@ -58,22 +60,62 @@ class Ramps:
             [(values[rows[each]] if each in rows else others[each]).take(nodes) for each in kinetics.numbers]
         )
 
+    def stop_at_switches(self, values: np.ndarray, change: np.ndarray, slopes: list[np.ndarray]) -> None:
+        """Shorten a change at each node where it would leap over a switch, as it would then leap back."""
+        for (kinetics, nodes), slope in zip(self._stage.groups, slopes, strict=True):
+            for row in self._switching(kinetics):
+                own = self._stage.rows[kinetics.numbers[row]]
+                start, steps = self.values_in(values, kinetics, nodes), change[own, nodes]
+                end = start.copy()
+                end[row] += steps
+                first, last = self._change(kinetics, start)[row], self._change(kinetics, end)[row]
+                leap = np.abs(last - first)
+                chosen = (leap > 2 * np.abs(slope[row, row] * steps)) & (leap > 1e-3 * np.abs(first))
+                trial, begun, middle = start[:, chosen], start[row, chosen], (first + last)[chosen] / 2
+                steps, share, is_rising = steps[chosen], 0.5, (last > first)[chosen]
+                for halving in range(2, _BISECTIONS if len(steps) else 0):
+                    trial[row] = begun + share * steps
+                    is_short = (self._change(kinetics, trial)[row] < middle) == is_rising
+                    share = share + np.where(is_short, 1.0, -1.0) / (1 << halving)
+                change[own, nodes[chosen]] = share * steps
+
+    def _switching(self, kinetics: Kinetics) -> list[int]:
+        """Return the rows of the chemicals whose rates may jump with their own values."""
+        pairs = enumerate(zip(kinetics.names, kinetics.rates, strict=False))
+        return [row for row, (name, rate) in pairs if not rate.is_smooth and name in rate.names]
+
+    def _joined_up(self, kinetics: Kinetics, values: np.ndarray) -> np.ndarray:
+        """Return the rates, taken along straight lines between close concentrations if they may jump."""
+        if not (rows := self._switching(kinetics)):
+            return kinetics.change(values)
+        steps, corners = _STEP * self._scales[kinetics.numbers], values.copy()
+        for row in rows:
+            corners[row] = np.floor(values[row] / steps[row]) * steps[row]
+        rates = at_corners = kinetics.change(corners)
+        for row in rows:
+            raised = corners.copy()
+            raised[row] += steps[row]
+            rates = rates + (kinetics.change(raised) - at_corners) * (
+                (values[row] - corners[row]) / steps[row]
+            )
+        return rates
+
     def _change(self, kinetics: Kinetics, values: np.ndarray) -> np.ndarray:
-        reacting, rates = len(kinetics.rates), kinetics.change(values)
+        reacting, rates = len(kinetics.rates), self._joined_up(kinetics, values)
         widths = _WIDTH * self._scales[kinetics.numbers, None]
         is_low = values < np.where(self.is_signless[kinetics.numbers, None], widths, -np.inf)
         is_low[reacting:] = False
         nodes = np.flatnonzero(is_low.any(axis=0))
         if len(nodes):
             chosen, is_low = values[:, nodes], is_low[:, nodes]
-            at_zero = kinetics.change(np.where(is_low, 0, chosen))
+            at_zero = self._joined_up(kinetics, np.where(is_low, 0, chosen))
             is_low &= (at_zero >= 0) & np.isfinite(at_zero).all(axis=0)
             zeroed = np.where(is_low, 0, chosen)
-            ramped = at_zero = kinetics.change(zeroed)
+            ramped = at_zero = self._joined_up(kinetics, zeroed)
             for row in np.flatnonzero(is_low.any(axis=1)):
                 raised = zeroed.copy()
                 raised[row, is_low[row]] = widths[row]
-                rise = (kinetics.change(raised) - at_zero) * (chosen[row] / widths[row])
+                rise = (self._joined_up(kinetics, raised) - at_zero) * (chosen[row] / widths[row])
                 ramped = np.where(is_low[row], ramped + rise, ramped)
             rates[:, nodes] = ramped
         return rates[:reacting]

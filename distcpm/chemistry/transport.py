@@ -3,7 +3,7 @@
 A *node* is a body or a site. Amounts are in units of a plain node's volume. All methods are collective.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -107,8 +107,8 @@ class Transport(Protocol):
     def keep_free(self, values: np.ndarray) -> None:
         """Set 0 at all but the own nodes that are not held. Not collective."""
 
-    def prepare(self, sinks: np.ndarray | float) -> None:
-        """Get ready to `precondition`, with these sinks inside the nodes."""
+    def prepare(self, sinks: np.ndarray | float, is_coupled: bool) -> None:
+        """Get ready to `precondition`, or to be coupled by the space, with these sinks inside the nodes."""
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
         """Set about the change of the free nodes that removes the residuals."""
@@ -159,5 +159,8 @@ class Space(Protocol):
 
     def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
         """Return scalar products of vectors by [chemical, node]. `right` is 0 but at own nodes."""
+
+    def couple(self, numbers: list[int], gains: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
+        """Return a `precondition` for these chemicals together, whose nodes gain by [effect, cause, node]."""
 
     def transport(self, number: int, held: list[Held], released: list[Exchange]) -> Transport: ...

@@ -1,11 +1,9 @@
 """An approximate inverse of diffusion with a flow, at a cost in proportion to the mesh's nodes.
 
-A node's equation is (sink + leak) x u + the sum over its faces of weight x (u - u beyond the face). Gauss and
-Seidel's method smooths, once forwards and once backwards, so one cycle carries an error far down a channel.
+A node's equation is (sink + leak) x u + the sum over its faces of weight x (u - u beyond the face).
 It works in float64, since a diffusivity may be 10 ** 10 times a sink.
 """
 
-from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -14,8 +12,8 @@ import numpy as np
 from distcpm.grid.coarsening import Coarsening
 from distcpm.grid.mesh import FEWEST_SHARED, Mesh
 from distcpm.grid.stencils import PIECE
+from distcpm.grid.sweeping_cycle import SweepingCycle
 from distcpm.jit import kernel
-from distcpm.parallel.threads import in_shares
 
 
 class Weights(NamedTuple):
@@ -25,31 +23,24 @@ class Weights(NamedTuple):
     downwards: np.ndarray  # of this node, in the equation of the node before
 
 
-class UpwindMultigrid:
+class UpwindMultigrid(SweepingCycle):
     """Fill in `sinks`, `leaks` and `weights`, then call `prepare`. All methods are collective.
 
     A sink belongs to a node's volume or to its inflow. A leak is a conductance to a surface.
     """
 
-    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool, is_finest: bool = True) -> None:
-        """The planes between two `cuts` are smoothed as one block. Ranks' slabs must end at cuts.
+    coarse: "UpwindMultigrid | None"
 
-        The cuts must not depend on the number of ranks, for then the result does not.
-        """
-        self.mesh, self.has_flow, upwards = mesh, has_flow, mesh.zeros(mesh.dim)
-        self._is_finest = is_finest
+    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool, is_finest: bool = True) -> None:
+        """See SweepingCycle for the `cuts`. A small mesh needs none, unless it is the sites' own."""
+        cuts = cuts if is_finest or prod(mesh.size) >= FEWEST_SHARED else np.array([0, mesh.size[0]])
+        super().__init__(mesh, cuts, 1, Coarsening(mesh) if max(mesh.size) > 1 else None)
+        self.has_flow, upwards = has_flow, mesh.zeros(mesh.dim)
         self.weights = Weights(upwards, mesh.zeros(mesh.dim) if has_flow else upwards)
-        self.sinks, self.leaks, self._inverses, self._scratch = np.zeros((4, 1, prod(mesh.shape)))
-        blocks = np.array(list(pairwise(np.unique(cuts)))) - mesh.start
-        is_own = (blocks[:, 0] >= 0) & (blocks[:, 1] <= mesh.stop - mesh.start)
-        self._colours = [blocks[colour::2][is_own[colour::2]] for colour in range(min(len(blocks), 2))]
-        self._coarse: UpwindMultigrid | None = None
-        if max(mesh.size) > 1:
-            self._coarsening = Coarsening(mesh)
-            size = self._coarsening.coarse.size
-            cuts = (cuts + 1) // 2 if prod(size) >= FEWEST_SHARED else np.array([0, size[0]])
-            self._coarse = UpwindMultigrid(self._coarsening.coarse, cuts, has_flow, False)
-            self._coarse_sources, self._coarse_values = np.zeros((2, *self._coarse.sinks.shape))
+        self.sinks, self.leaks, self.inverses = np.zeros((3, 1, prod(mesh.shape)))
+        self.coarse = None
+        if self.coarsening:
+            self.coarse = UpwindMultigrid(self.coarsening.coarse, (cuts + 1) // 2, has_flow, False)
 
     def hold(self, nodes: np.ndarray) -> None:
         """Take these own nodes out of the equations, at a value of 0."""
@@ -64,64 +55,41 @@ class UpwindMultigrid:
             upwards[held[0] + below > 0] = downwards[held[0] + below > 0] = 0
         self.sinks[0, nodes] = self.leaks[0, nodes] = 0
 
-    def prepare(self) -> None:
+    def prepare(self, is_coupled: bool = False) -> None:
         """Work out the coarser levels' equations. This changes `sinks` and `leaks`."""
-        mesh, coarse = self.mesh, self._coarse
+        mesh, coarse = self.mesh, self.coarse
         for weights in self.weights[: 1 + self.has_flow]:
             weights[[mesh.size[axis] == 1 for axis in mesh.axes]] = 0  # they would join a node to itself
             mesh.fill_halo(weights)
         mesh.over_nodes(
-            _prepare_level, self.weights, mesh.strides, self.sinks[0], self.leaks[0], self._inverses[0]
+            _prepare_level,
+            self.weights,
+            mesh.strides,
+            self.sinks[0],
+            self.leaks[0],
+            self.inverses[0],
+            is_coupled,
         )
-        if not coarse:
+        if not (coarse and self.coarsening):
             return
-        self._coarsening.restrict(self.sinks, coarse.sinks)
-        self._coarsening.restrict(self.leaks, coarse.leaks)
+        self.coarsening.restrict(self.sinks, coarse.sinks)
+        self.coarsening.restrict(self.leaks, coarse.leaks)
         # Coarse nodes are twice as far apart. That halves diffusion's part of a weight, and not a flow's.
         if self.has_flow:
             halves = np.minimum(*self.weights)
             halves *= np.float32(0.5)
             for weights, out in zip(self.weights, coarse.weights, strict=True):
-                self._coarsening.restrict_faces((weights - halves)[None], out[None], 1.0)
+                self.coarsening.restrict_faces((weights - halves)[None], out[None], 1.0)
         else:
-            self._coarsening.restrict_faces(self.weights.upwards[None], coarse.weights.upwards[None], 0.5)
-        coarse.prepare()
+            self.coarsening.restrict_faces(self.weights.upwards[None], coarse.weights.upwards[None], 0.5)
+        coarse.prepare(is_coupled)
 
-    def cycle(self, sources: np.ndarray, out: np.ndarray) -> None:
-        """Set `out` to about the solution for these right sides. Both are indexed [1, node]."""
-        out[:] = 0
-        self._improve(sources, out)
+    def _sweep(self, sources: np.ndarray, values: np.ndarray, forwards: bool, blocks: np.ndarray) -> None:
+        _sweep(self.weights, self.mesh.box, self.inverses[0], sources[0], values[0], forwards, blocks)
 
-    def _improve(self, sources: np.ndarray, out: np.ndarray) -> None:
-        """The halo of `out` is full."""
-        mesh, coarse = self.mesh, self._coarse
-        if not coarse:
-            np.multiply(sources, self._inverses, out=out)
-            return
-        self._smooth(sources, out, True)
-        mesh.fill_halo(out)
-        equations = self.weights, mesh.strides, self._inverses[0], sources[0]
-        mesh.over_nodes(_find_residuals, *equations, out[0], self._scratch[0])
-        self._coarsening.restrict(self._scratch, self._coarse_sources)
-        coarse.cycle(self._coarse_sources, self._coarse_values)
-        # Coarse levels cost little, and more work on them saves a third to a half of the iterations.
-        if self._is_finest and mesh.dim == 3 and not self.has_flow:
-            coarse.mesh.fill_halo(self._coarse_values)
-            coarse._improve(self._coarse_sources, self._coarse_values)
-        self._coarsening.prolong(self._coarse_values, out)
-        self._smooth(sources, out, False)
-        if not self._is_finest:
-            mesh.fill_halo(out)
-            self._smooth(sources, out, True)
-
-    def _smooth(self, sources: np.ndarray, values: np.ndarray, forwards: bool) -> None:
-        """Every other block goes first, so that no block reads a neighbour that is changing."""
-        mesh = self.mesh
-        equations = self.weights, mesh.box, self._inverses[0], sources[0], values[0], forwards
-        for turn, blocks in enumerate(self._colours[:: 1 if forwards else -1]):
-            if turn or not forwards:
-                mesh.fill_halo(values)
-            in_shares(mesh.threads, len(blocks), lambda *share, own=blocks: _sweep(*equations, own, *share))
+    def _find_residuals(self, sources: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+        equations = self.weights, self.mesh.strides, self.inverses[0], sources[0]
+        self.mesh.over_nodes(_find_residuals, *equations, values[0], out[0])
 
 
 @kernel
@@ -131,12 +99,14 @@ def _prepare_level(
     sinks: np.ndarray,
     leaks: np.ndarray,
     inverses: np.ndarray,
+    is_coupled: bool,
     start: int,
     end: int,
 ) -> None:
     """Set 1 / the diagonal, and leave in `sinks` and `leaks` what each node adds to its coarse node's.
 
-    A surface is further from the middle of a coarse node, by half a link. A lone node adds nothing.
+    A surface is further from the middle of a coarse node, by half a link. A lone node adds nothing,
+    unless it is coupled to another field.
     """
     for first in range(start, end, PIECE):
         total, sink, leak = inverses[first : min(first + PIECE, end)], sinks[first:], leaks[first:]
@@ -150,7 +120,7 @@ def _prepare_level(
             link, diagonal = total[i] / (2 * len(strides) - 1), total[i] + sink[i] + leak[i]
             total[i] = 1 / diagonal if diagonal > 0 else 0.0
             leak[i] *= max(link / (link + 0.5 * leak[i]), 0.5) if link > 0 else 0.0
-            sink[i] = sink[i] if link > 0 else 0.0
+            sink[i] = sink[i] if link > 0 or is_coupled else 0.0
 
 
 @kernel
@@ -162,15 +132,13 @@ def _sweep(
     values: np.ndarray,
     forwards: bool,
     blocks: np.ndarray,
-    first_block: int,
-    last_block: int,
 ) -> None:
     """Solve each node's equation in turn. Unsigned indices spare numba's test for negative ones."""
     halo, columns, last = int(box[1] > 1), box[2] - 2, len(weights.upwards) - 1
     plane, row, one, rows = np.uint64(box[1] * box[2]), np.uint64(box[2]), np.uint64(1), box[1] - 2 * halo
     below, south, west = weights.upwards[0], weights.upwards[1], weights.upwards[last]
     above, north, east = weights.downwards[0], weights.downwards[1], weights.downwards[last]
-    for block in range(first_block, last_block):
+    for block in range(len(blocks)):
         count = (blocks[block, 1] - blocks[block, 0]) * rows
         for turn in range(count):
             a, b = divmod(turn if forwards else count - 1 - turn, rows)

@@ -104,7 +104,7 @@ class Window:
     def counters(self, fields: int) -> np.ndarray:
         return np.zeros((fields, math.prod(self.shape)), np.int64)
 
-    def collect(self, counters: np.ndarray, unit: float) -> np.ndarray:
+    def collect(self, counters: np.ndarray, unit: float, kind: type = np.float32) -> np.ndarray:
         """The sums of all ranks' counters, in this unit, as fields of the mesh. Collective."""
         mesh, blocks = self._mesh, counters.reshape(-1, *self.shape)
         for along in self._periodic_views(blocks):
@@ -112,7 +112,7 @@ class Window:
             along[1] += along[-1]
         sums = np.zeros((len(counters), *mesh.shape), np.int64)
         self._transfer.add_back(blocks, sums, mesh.start - 1)
-        fields = (sums if mesh.shared else mesh.world.sum(sums)).astype(np.float32).reshape(len(counters), -1)
+        fields = (sums if mesh.shared else mesh.world.sum(sums)).astype(kind).reshape(len(counters), -1)
         fields *= unit
         mesh.fill_halo(fields)
         return fields

@@ -7,8 +7,8 @@ import numpy as np
 
 from distcpm.chemistry.particles.diffusion import Edges, rate_of
 from distcpm.fluid.defaults import particle_width
-from distcpm.grid.mesh import mesh_over
-from distcpm.grid.multigrid import Multigrid
+from distcpm.grid.mesh import mesh_over, middle_sites
+from distcpm.grid.upwind_multigrid import UpwindMultigrid
 from distcpm.grid.window import Window
 from distcpm.jit import inline, kernel
 from distcpm.parallel.domain import Domain
@@ -26,16 +26,28 @@ class CoarseGrid:
         self._domain = domain
 
     @cached_property
-    def _parts(self) -> tuple[Multigrid, Window]:
+    def _parts(self) -> tuple[UpwindMultigrid, Window]:
         domain = self._domain
         mesh, spacing = mesh_over(
             domain.world, domain.axes, domain.slabs, _BOX * particle_width(domain.model)
         )
-        return Multigrid(mesh, 1), Window(mesh, spacing)
+        cuts = np.searchsorted(middle_sites(domain.axes.size[0], mesh.size[0]), domain.layers.bounds)
+        return UpwindMultigrid(mesh, cuts, has_flow=False, is_finest=False), Window(mesh, spacing)
 
-    def prepare(self, edges: Edges, sinks: np.ndarray, is_free: np.ndarray, is_own: np.ndarray) -> None:
-        """`is_free` marks the unknowns, copies included, and `is_own` this rank's."""
-        (multigrid, window), domain = self._parts, self._domain
+    @property
+    def multigrid(self) -> UpwindMultigrid:
+        return self._parts[0]
+
+    def prepare(
+        self,
+        edges: Edges,
+        sinks: np.ndarray,
+        leaks: np.ndarray,
+        marks: tuple[np.ndarray, np.ndarray],
+        is_coupled: bool,
+    ) -> None:
+        """The `marks` are on the unknowns, copies included, and on this rank's own."""
+        (multigrid, window), domain, (is_free, is_own) = self._parts, self._domain, marks
         mesh, strides = multigrid.mesh, window.nodes.strides
         boxes = (
             (2 * domain.bodies.rows["anchor"].astype(np.int64) + 1)
@@ -51,24 +63,22 @@ class CoarseGrid:
         unit, counters = math.ldexp(1, math.frexp(largest[0])[1] - _BITS), window.counters(3)
         periods = tuple(np.multiply(mesh.size, mesh.periodic).tolist())
         _sum_links(edges, boxes, nodes, is_free + is_own, strides, periods, 0.5 / unit, counters)
-        multigrid.links[0] = window.collect(counters[list(mesh.axes)], unit)
-        multigrid.sinks[:] = self._collect(sinks)
-        multigrid.prepare()
+        multigrid.weights.upwards[:] = window.collect(counters[list(mesh.axes)], unit)
+        multigrid.sinks[0], multigrid.leaks[0] = self.collect(sinks), self.collect(leaks)
+        multigrid.prepare(is_coupled)
 
-    def spread_out(self, residuals: np.ndarray) -> np.ndarray:
-        """For each unknown, its box's part of the change that would remove them."""
-        (multigrid, window), changes = self._parts, np.zeros(len(residuals))
-        sources, values = self._collect(residuals), multigrid.mesh.zeros(1)
-        multigrid.mesh.clear_halo(sources)
-        multigrid.cycle(sources, values)
-        changes[self._slots] = window.fetch(values)[0, self._nodes]
-        return changes
+    def spread(self, boxed: np.ndarray) -> np.ndarray:
+        """Return by slot the value of each unknown's box."""
+        values = np.zeros(len(self._domain.bodies.rows))
+        values[self._slots] = self._parts[1].fetch(boxed[None])[0, self._nodes]
+        return values
 
-    def _collect(self, values: np.ndarray) -> np.ndarray:
+    def collect(self, values: np.ndarray) -> np.ndarray:
+        """Return by box the sum of the unknowns' values."""
         window, values = self._parts[1], values[self._slots]
         unit = unit_for(self._domain.world, values, _BITS).item()
         sums = np.bincount(self._nodes, np.rint(values / unit), math.prod(window.shape))
-        return window.collect(sums.astype(np.int64)[None], unit)
+        return window.collect(sums.astype(np.int64)[None], unit, np.float64)[0]
 
 
 @inline

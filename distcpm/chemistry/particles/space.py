@@ -5,7 +5,7 @@ concentration, whatever its size now. A cell's concentration is its amount over 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from distcpm.chemistry.particles.boundaries import at_boundaries
 from distcpm.chemistry.particles.coarse_grid import CoarseGrid
 from distcpm.chemistry.particles.diffusion import Edges
 from distcpm.chemistry.particles.displacement import Displacement
+from distcpm.chemistry.particles.preconditioner import CoupledPreconditioner
 from distcpm.chemistry.particles.tissue import tissue_edges, with_dry_geometry
 from distcpm.chemistry.particles.transport import GraphTransport
 from distcpm.chemistry.particles.wetted import WETTING, WettedSurfaces
@@ -61,6 +62,7 @@ class ParticleSpace:
             _MEAN_VOLUME in domain.bodies.columns,
         )
         self._displacement = Displacement(domain, graph, ledgers)
+        self._transports: dict[int, GraphTransport] = {}  # this MCS's
         self._sealed = is_sealed(domain)
         self._membranes = [Membranes(domain, name) for name in domain.model.chemicals]
         self.surfaces = WettedSurfaces(domain, graph, self._membranes)
@@ -190,7 +192,7 @@ class ParticleSpace:
     def end(self) -> None:
         if self.capacities is not None:
             self.loads[:] = np.multiply(self.values, self.capacities)
-        self.values = []
+        self.values, self._transports = [], {}
 
     def nodes_of(self, kinds: np.ndarray) -> np.ndarray:
         owned = self._domain.owned
@@ -232,6 +234,9 @@ class ParticleSpace:
     def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
         return sums_of(self._domain.world, [(left * right).reshape(-1) for left in lefts]).tolist()
 
+    def couple(self, numbers: list[int], gains: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
+        return CoupledPreconditioner([self._transports[number] for number in numbers], gains)
+
     def transport(self, number: int, held: list[Held], released: list[Exchange]) -> GraphTransport:
         domain, graph, chemical = (
             self._domain,
@@ -267,4 +272,7 @@ class ParticleSpace:
             held,
             nodes,
         )
-        return GraphTransport(domain, self, number, *parts, float(np.nanmax(rates)), is_divided)
+        self._transports[number] = GraphTransport(
+            domain, self, number, *parts, float(np.nanmax(rates)), is_divided
+        )
+        return self._transports[number]

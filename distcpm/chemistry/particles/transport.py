@@ -19,7 +19,7 @@ from distcpm.parallel.domain import Domain
 from distcpm.parallel.replicas import Replicas
 
 _RATE_BITS = 36  # binary places, of the largest diffusivity's rate
-_DAMPING = 0.8  # of Jacobi's method
+DAMPING = 0.8  # of Jacobi's method
 
 
 @dataclass
@@ -174,17 +174,19 @@ class GraphTransport:
             marks[held.nodes] = 0
         return marks
 
-    def prepare(self, sinks: np.ndarray | float) -> None:
-        is_free, self._sinks = self._is_free.copy(), sinks
-        self._inverses = _DAMPING * is_free / (self._diagonal + sinks * self._capacities)
-        # A node's sink is all that it loses when the free nodes rise together.
-        losses = self.losses(is_free, sinks) * self._is_free
-        self.grid.prepare(self.edges, losses, is_free, self._is_free > 0)
+    def prepare(self, sinks: np.ndarray | float, is_coupled: bool) -> None:
+        is_free, inside, self.sinks = self._is_free.copy(), sinks * self._capacities * self._is_free, sinks
+        self.inverses = is_free / (self._diagonal + sinks * self._capacities)
+        # A node leaks all that it loses when the free nodes rise together.
+        leaks = np.maximum(self.losses(is_free, 0.0), 0) * self._is_free
+        self.grid.prepare(self.edges, inside, leaks, (is_free, self._is_free > 0), is_coupled)
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
-        np.multiply(residuals, self._inverses, out=out)
-        out += self.grid.spread_out(residuals - self.losses(out, self._sinks))
-        out += (residuals - self.losses(out, self._sinks)) * self._inverses
+        np.multiply(residuals, DAMPING * self.inverses, out=out)
+        sources = self.grid.collect(residuals - self.losses(out, self.sinks))[None]
+        self.grid.multigrid.cycle(sources, boxed := np.empty_like(sources))
+        out += self.grid.spread(boxed[0])
+        out += (residuals - self.losses(out, self.sinks)) * DAMPING * self.inverses
 
     def islands(self) -> Compartments | None:
         return self._islands if self.is_divided else None

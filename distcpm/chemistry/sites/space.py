@@ -1,6 +1,6 @@
 """The lattice's sites, as the nodes that chemicals live in. See chemistry/transport.py."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from distcpm.chemistry.sites.slab import Slab
 from distcpm.chemistry.sites.transport import SiteTransport
 from distcpm.chemistry.transport import MOST_ON_SITES, Exchange, Exchanges, Held
 from distcpm.fluid.steady_flow import SteadyFlow
+from distcpm.grid.coupled_multigrid import CoupledMultigrid
 from distcpm.model import Source
 from distcpm.model.schedule import Schedule
 from distcpm.model.schema.shapes import narrowed
@@ -129,6 +130,10 @@ class SiteSpace:
 
     def products(self, lefts: Sequence[np.ndarray], right: np.ndarray) -> list[float]:
         return self.slab.products(lefts, right)
+
+    def couple(self, numbers: list[int], gains: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
+        parts = [self._transports[number].multigrid for number in numbers]
+        return CoupledMultigrid([part for part in parts if part], gains).cycle
 
     def transport(self, number: int, held: list[Held], released: list[Exchange]) -> SiteTransport:
         (name, chemical), transport = (

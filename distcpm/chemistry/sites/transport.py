@@ -62,7 +62,7 @@ class SiteTransport:
         self._all_rates: np.ndarray | None = None
         self._seen: tuple[int, int] | None = None
         self._islands: tuple[np.ndarray, Compartments] | None = None
-        self._multigrid: UpwindMultigrid | None = None
+        self.multigrid: UpwindMultigrid | None = None
         self._prepared: list[np.ndarray] = []  # what the multigrid was made from
 
     def renew(self, exchanges: Exchanges, held: list[Held], currents: Currents | None) -> None:
@@ -212,10 +212,10 @@ class SiteTransport:
         for held in self.held:
             values[held.nodes] = 0
 
-    def prepare(self, sinks: np.ndarray | float) -> None:
+    def prepare(self, sinks: np.ndarray | float, is_coupled: bool) -> None:
         exchanges, held = self.exchanges, [each.nodes for each in self.held]
         given = [
-            np.array(self._seen or ()),
+            np.array([is_coupled, *(self._seen or ())]),
             np.asarray(sinks),
             exchanges.nodes,
             exchanges.conductances,
@@ -227,9 +227,9 @@ class SiteTransport:
         mesh, ways, self._prepared = self._mesh, self._ways, given
         if self._slab.size > LARGE:
             reuse_freed_memory()
-        if not self._multigrid or self._multigrid.has_flow != self.has_flow:
-            self._multigrid = self._slab.new_multigrid(self.has_flow)
-        multigrid = self._multigrid
+        if not self.multigrid or self.multigrid.has_flow != self.has_flow:
+            self.multigrid = self._slab.new_multigrid(self.has_flow)
+        multigrid = self.multigrid
         multigrid.sinks[0], multigrid.leaks[0] = sinks, 0
         if self._is_plain:
             write_links(
@@ -246,11 +246,12 @@ class SiteTransport:
         np.add.at(multigrid.sinks[0], *self._inlets)
         if held:
             multigrid.hold(np.concatenate(held))
-        multigrid.prepare()
+        multigrid.prepare(is_coupled)
 
     def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
-        assert self._multigrid
-        self._multigrid.cycle(residuals[None], out[None])
+        assert self.multigrid
+        # In 3D the next level is small, and without a flow a second visit to it halves the iterations.
+        self.multigrid.cycle(residuals[None], out[None], 1 + (self._mesh.dim == 3 and not self.has_flow))
 
     def islands(self) -> Compartments | None:
         if not self._is_divided:
