@@ -29,6 +29,10 @@ _UNSEEN = (
     "The solids are too small for the flow's grid, so they do not hold the fluid back against fluid.force. "
     "Lower fluid.grid_spacing."
 )
+_ACROSS = (
+    "A sloping wall's velocity points across much of its surface. A wall can only slide along itself, so the "
+    "flow beside it is not that of a moving body. Make the velocity parallel to the surface."
+)
 
 
 class FlowField:
@@ -72,6 +76,8 @@ class FlowField:
         self.no_slip = NoSlip(self.mesh, self.spacing, solids)
         self.ports = Ports(self.mesh, solids.size, self.no_slip, open_edges, has_pressure(self._model))
         self.controls = Controls(self._model, self.ports, self._stride)
+        if self._stride == 1 and self.no_slip.slides_across and self.mesh.world.rank == 0:
+            warnings.warn(_ACROSS, ModelWarning, stacklevel=2)
         if self._stride == 1 and self.body_force[~self.no_slip.holds].any():
             world = self.mesh.world
             if world.max(solids.labels.any())[0] and world.rank == 0:

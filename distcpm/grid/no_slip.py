@@ -4,11 +4,14 @@ A node next to a solid is linked to the surface at its true distance, and its fa
 is Shortley and Weller's rule in a symmetric form, and makes a parabola between flat walls exact.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from distcpm.grid.crossings import CROSSING, curvature_field
 from distcpm.grid.mesh import Mesh
-from distcpm.grid.solids import MARGIN, Gaps, Solids, find_gaps
+from distcpm.grid.sloping_walls import flows_through_steps, sloping_velocities
+from distcpm.grid.solids import MARGIN, Gaps, Solids, find_gaps, speeds_within
 
 _LEAST_LEVER = 0.25  # in spacings: a value is not carried on through a surface that is nearer than this
 
@@ -26,11 +29,20 @@ class NoSlip:
         self._dragged: list[tuple[np.ndarray, np.ndarray]] = []
         self._ghosts: list[tuple[np.ndarray, ...]] = []
         self.crossings: list[list[np.ndarray]] = []  # of this rank's own nodes, by the axis of the line
+        self._within: list[tuple[np.ndarray, np.ndarray]] = []  # the nodes in sloping walls that slide
+        sloping = replace(solids, velocities=sloping_velocities(mesh, solids))
         for number, component in enumerate(mesh.axes):
             gaps = find_gaps(mesh, solids, component)
             self._add_equations(number, gaps)
             self._add_ghosts(gaps)
             self._add_crossings(gaps)
+            if sloping.velocities.any():
+                self._within.append(self._listed(gaps.blocked * speeds_within(mesh, sloping, component)))
+        self._steps, self._into_steps, self.slides_across = np.zeros(0, int), np.zeros(0, np.float32), False
+        if sloping.velocities.any():
+            self._steps, self._into_steps, self.slides_across = flows_through_steps(
+                mesh, self._spacing, self.openings, self.crossings, self._dragged
+            )
         self.slides = bool(mesh.world.max(any(len(nodes) for nodes, _ in self._pulls))[0])
         # By component: a solid that is smaller than a grid cell may meet the lines of some only.
         self.holds = mesh.world.max([len(nodes) for nodes, _ in self._sinks]) > 0
@@ -48,7 +60,7 @@ class NoSlip:
         """Add the forces by which sliding solids pull the fluid, and the flow in the film that they drag.
 
         That film fills the part of a face that is not open. Where it ends, as at a lid's corner, it must
-        turn.
+        turn. The steps of a sloping wall pass fluid too.
         """
         for number, (nodes, values) in enumerate(self._pulls):
             sources[number, nodes] += values
@@ -57,12 +69,16 @@ class NoSlip:
         ):
             sources[-1, nodes] -= values / np.float32(spacing)
             sources[-1, nodes - step] += values / np.float32(spacing)
+        sources[-1, self._steps] += self._into_steps
 
     def extend(self, velocities: np.ndarray, curved: bool = False) -> None:
         """Carry the velocities on into the solids, so that between nodes they meet each surface's own.
 
         They go on straight, or along their parabolas, which is collective.
         """
+        # Beside a slope, interpolation also reaches nodes that touch the fluid only by a corner.
+        for values, (nodes, speeds) in zip(velocities, self._within, strict=False):
+            values[nodes] = speeds
         for values, crossings, found in zip(velocities, self.crossings, self._ghosts, strict=True):
             ghosts, groups, nodes, speeds, distances, lines = found
             parts = speeds - (1 - distances) * values[nodes]

@@ -79,6 +79,14 @@ def find_gaps(mesh: Mesh, solids: Solids, component: int) -> Gaps:
     return Gaps(blocked, distances, speeds, met)
 
 
+def speeds_within(mesh: Mesh, solids: Solids, component: int) -> np.ndarray:
+    """For the same nodes as `find_gaps`, that component of the velocity of the solids round each."""
+    places = {axis: _node_places(mesh, solids.size, axis, axis == component) for axis in mesh.axes}
+    shares = _interpolated(solids.labels > 0, places)
+    carried = _interpolated(solids.velocities[:, component].astype(np.float32)[solids.labels], places)
+    return np.divide(carried, shares, out=np.zeros_like(carried), where=shares > 0)
+
+
 def _own_cells(mesh: Mesh, axis: int) -> tuple[int, int]:
     return (0, mesh.size[axis]) if axis else (mesh.start, mesh.stop)
 

@@ -48,13 +48,6 @@ def _on_driving(model: Model, fluid: Fluid) -> Iterator[str]:
         )
     if model.temperature == 0 and model.particles and (fastest or any(fluid.force) or model.openings):
         yield "temperature = 0: slow flows may stick to the lattice. Use any temperature above 0."
-    for number, wall in enumerate(model.walls):
-        if np.count_nonzero(wall.velocity) > 1 and wall.shape != "box":
-            yield (
-                f"walls[{number}] slides along no axis of the lattice. If its surface slopes, the flow "
-                "beside it may be off by a third, and its pressure and shear stress by far more. Turn the "
-                "model so that the wall slides along an axis."
-            )
     if any(fluid.force) and not model.walls and all(model.lattice.periodic) and not has_frozen_cells(model):
         yield (
             "fluid.force acts with no wall or closed edge to hold the fluid, so Stokes's equations set no "

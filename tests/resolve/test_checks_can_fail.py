@@ -43,13 +43,6 @@ def test_a_flow_through_openings_may_stick_at_zero_temperature():
     assert "may stick" in advice_on(model | {"temperature": 0}) and "may stick" not in advice_on(model)
 
 
-def test_a_sloping_wall_that_slides_is_warned_of(tmp_path):
-    np.save(tmp_path / "slope.npy", np.tri(40, 30, -20, bool))
-    wall = {"file": str(tmp_path / "slope.npy"), "velocity": [0.02, 0.02]}
-    assert "slides along no axis" in advice_on(box([40, 30], fluid={}, walls=[wall]))
-    assert not advice_on(box([40, 30], fluid={}, walls=[wall | {"velocity": [0.02, 0]}]))
-
-
 def channel(speed, **tables):
     openings = [{"edge": "x_min", "speed": speed}, OUTLET]
     return box([80, 30], fluid={"particle_volume": 16}, openings=openings, **tables)
