@@ -137,11 +137,11 @@ class Draft:
         self.solid |= sites
         return True
 
-    def has_passage(self, free: np.ndarray) -> bool:
-        """Say whether a wide way through these sites joins all the openings."""
+    def has_passage(self, free: np.ndarray, fewest: int = 1) -> bool:
+        """Say whether a wide way through these sites joins all the openings, at `fewest` sites of each."""
         middles, count = ndimage.label(ndimage.minimum_filter(free, PASSAGE, mode="constant"))
         ways = (ndimage.maximum_filter(middles == number + 1, PASSAGE) for number in range(count))
-        return any(all((way & sites).any() for _, sites in self.openings) for way in ways)
+        return any(all((way & sites).sum() >= fewest for _, sites in self.openings) for way in ways)
 
     def _gaps(self, centre: Sequence[float]) -> list[np.ndarray]:
         gaps = [np.abs(sites + 0.5 - at) for sites, at in zip(np.indices(self.shape), centre, strict=True)]

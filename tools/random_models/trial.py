@@ -50,7 +50,9 @@ def _is_clogged(draft: Draft, refusal: str) -> bool:
         return False
     simulation = Simulation(draft.model, threads=1, _world=World())
     simulation.advance(int(stop[1]) - 1)
-    return not draft.has_passage(simulation.frame().ids == 0)
+    return not draft.has_passage(
+        simulation.frame().ids == 0, fewest=3
+    )  # a cell may cover two in the last step
 
 
 def _faults(draft: Draft) -> Iterator[Fault]:

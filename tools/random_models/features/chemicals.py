@@ -117,7 +117,12 @@ def displacement(draft: Draft) -> None:
     share = (draft.solid & ~draft.walls).sum() / (~draft.solid).sum()
     mobile = [] if draft.is_still else draft.mobile_types
     for name, account in draft.accounts.items():
-        is_let_in = [keys.get("diffusivity", {}).get(name, 0) > 0 for keys in draft.types.values()]
+        # A sealed cell keeps its contents apart, unless it or its daughter turns into another type.
+        is_let_in = [
+            keys["diffusivity"][name] > 0 or "becomes" in keys or "daughters" in keys
+            for keys in draft.types.values()
+            if name in keys.get("diffusivity", {})
+        ]
         account.stays_even = (
             account.level is not None
             and account.causes == {"initial"}
