@@ -11,7 +11,10 @@ from distcpm.chemistry.reactions import Kinetics
 from distcpm.chemistry.stage import Stage
 
 _WIDTH = 1e-9  # of the ramp, over the chemical's scale
-_STEP, _BISECTIONS = 1e-6, 24  # the same for a switch, and the halvings that find one
+# A switch's ramp is this part of the concentration wide, or of this part of its scale. Newton's method fails on
+# much steeper ones.
+_STEP = 2.0**-10
+_BISECTIONS = 28
 _NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
 
 
@@ -20,7 +23,14 @@ class Ramps:
 
     def __init__(self, stage: Stage) -> None:
         self._stage, (self._scales, is_signless) = stage, stage.limits()
-        self.is_signless = is_signless > 0
+        self.is_signless, levels = is_signless > 0, np.zeros(len(is_signless))
+        if stage.groups:  # a chemical that is 0 so far will be as large as its boundaries
+            for number, transport in stage.transports.items():
+                drawn_to = np.abs(transport.exchanges.levels)
+                levels[number] = drawn_to[np.isfinite(drawn_to)].max(initial=0)
+            self._scales = np.where(
+                self._scales < _WIDTH * (levels := stage.world.max(levels)), levels, self._scales
+            )
 
     def rates(self, values: np.ndarray) -> list[np.ndarray]:
         """Return for each group the rates of the chemicals that react in it, by node."""
@@ -72,7 +82,7 @@ class Ramps:
                 leap = np.abs(last - first)
                 chosen = (leap > 2 * np.abs(slope[row, row] * steps)) & (leap > 1e-3 * np.abs(first))
                 trial, begun, middle = start[:, chosen], start[row, chosen], (first + last)[chosen] / 2
-                steps, share, is_rising = steps[chosen], 0.5, (last > first)[chosen]
+                steps, share, is_rising = steps[chosen], np.full(len(begun), 0.5), (last > first)[chosen]
                 for halving in range(2, _BISECTIONS if len(steps) else 0):
                     trial[row] = begun + share * steps
                     is_short = (self._change(kinetics, trial)[row] < middle) == is_rising
@@ -88,7 +98,8 @@ class Ramps:
         """Return the rates, taken along straight lines between close concentrations if they may jump."""
         if not (rows := self._switching(kinetics)):
             return kinetics.change(values)
-        steps, corners = _STEP * self._scales[kinetics.numbers], values.copy()
+        sizes = np.maximum(np.abs(values), _STEP * self._scales[kinetics.numbers, None])
+        steps, corners = np.ldexp(_STEP, np.frexp(sizes)[1] - 1), values.copy()
         for row in rows:
             corners[row] = np.floor(values[row] / steps[row]) * steps[row]
         rates = at_corners = kinetics.change(corners)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distcpm.grid.sweeping_cycle import SweepingCycle
-from distcpm.grid.upwind_multigrid import UpwindMultigrid
+from distcpm.grid.upwind_multigrid import UpwindMultigrid, Weights
 from distcpm.jit import kernel
 
 
@@ -18,7 +18,7 @@ class CoupledMultigrid(SweepingCycle):
         first, count = parts[0], len(parts)
         super().__init__(first.mesh, first.cuts, count, first.coarsening)
         self._parts, self._gains, self.coarse = parts, gains, None
-        self._weights = tuple(np.stack(each) for each in zip(*(part.weights for part in parts), strict=True))
+        self._weights = Weights(*map(np.stack, zip(*(part.weights for part in parts), strict=True)))
         self._inverses = invert_blocks(np.concatenate([part.inverses for part in parts]), gains)
         if self.coarsening:
             coarse_gains = self.coarsening.coarse.zeros(count * count).astype(float)
@@ -29,7 +29,7 @@ class CoupledMultigrid(SweepingCycle):
     def _sweep(self, sources: np.ndarray, values: np.ndarray, forwards: bool, blocks: np.ndarray) -> None:
         mesh, sides = self.mesh, np.empty(len(values))
         _sweep(
-            *self._weights, mesh.box, mesh.strides, self._inverses, sources, values, forwards, blocks, sides
+            self._weights, mesh.box, mesh.strides, self._inverses, sources, values, forwards, blocks, sides
         )
 
     def _find_residuals(self, sources: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
@@ -63,8 +63,7 @@ def apply_blocks(blocks: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _sweep(
-    upwards: np.ndarray,
-    downwards: np.ndarray,
+    weights: Weights,
     box: np.ndarray,
     strides: np.ndarray,
     inverses: np.ndarray,
@@ -86,8 +85,8 @@ def _sweep(
                 for field in range(len(values)):
                     side = sources[field, i]
                     for axis, step in enumerate(strides):
-                        side += upwards[field, axis, i] * values[field, i - step]
-                        side += downwards[field, axis, i + step] * values[field, i + step]
+                        side += weights.upwards[field, axis, i] * values[field, i - step]
+                        side += weights.downwards[field, axis, i + step] * values[field, i + step]
                     sides[field] = side
                 for field in range(len(values)):
                     value = 0.0

@@ -32,7 +32,8 @@ class Mesh:
         self.world, self.dim, self.bounds = world, dim, bounds
         self.size, self.periodic = tuple(size), tuple(periodic)
         self.axes = (0, 1, 2) if dim == 3 else (0, 2)
-        self.shared = world.size > 1 and (shared or math.prod(size) >= FEWEST_SHARED)
+        self.is_large = shared or math.prod(size) >= FEWEST_SHARED  # so that several ranks would share it
+        self.shared = world.size > 1 and self.is_large
         self.start, self.stop = map(int, bounds[world.rank : world.rank + 2] if self.shared else (0, size[0]))
         self.sharers = world if self.shared else World()  # the ranks among which it is shared out
         self._corner = np.array([1 - self.start, dim == 3, 1])

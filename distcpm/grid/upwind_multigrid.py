@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distcpm.grid.coarsening import Coarsening
-from distcpm.grid.mesh import FEWEST_SHARED, Mesh
+from distcpm.grid.mesh import Mesh
 from distcpm.grid.stencils import PIECE
 from distcpm.grid.sweeping_cycle import SweepingCycle
 from distcpm.jit import kernel
@@ -31,16 +31,16 @@ class UpwindMultigrid(SweepingCycle):
 
     coarse: "UpwindMultigrid | None"
 
-    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool, is_finest: bool = True) -> None:
-        """See SweepingCycle for the `cuts`. A small mesh needs none, unless it is the sites' own."""
-        cuts = cuts if is_finest or prod(mesh.size) >= FEWEST_SHARED else np.array([0, mesh.size[0]])
+    def __init__(self, mesh: Mesh, cuts: np.ndarray, has_flow: bool) -> None:
+        """See SweepingCycle for the `cuts`. A mesh that ranks would not share needs none."""
+        cuts = cuts if mesh.is_large else np.array([0, mesh.size[0]])
         super().__init__(mesh, cuts, 1, Coarsening(mesh) if max(mesh.size) > 1 else None)
         self.has_flow, upwards = has_flow, mesh.zeros(mesh.dim)
         self.weights = Weights(upwards, mesh.zeros(mesh.dim) if has_flow else upwards)
         self.sinks, self.leaks, self.inverses = np.zeros((3, 1, prod(mesh.shape)))
         self.coarse = None
         if self.coarsening:
-            self.coarse = UpwindMultigrid(self.coarsening.coarse, (cuts + 1) // 2, has_flow, False)
+            self.coarse = UpwindMultigrid(self.coarsening.coarse, (cuts + 1) // 2, has_flow)
 
     def hold(self, nodes: np.ndarray) -> None:
         """Take these own nodes out of the equations, at a value of 0."""

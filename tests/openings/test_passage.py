@@ -109,7 +109,7 @@ def test_a_segmented_vessel_whose_ends_do_not_meet_needs_only_its_edges(tmp_path
 
 @pytest.mark.parametrize("shape", [[70, 26], [56, 16, 16]])
 def test_a_device_with_everything_stays_consistent_and_resumes(shape, tmp_path):
-    warnings.filterwarnings("ignore", "At step")  # it is far too crowded
+    warnings.filterwarnings("ignore", "At step|Cells that the chemical")  # it is far too crowded
     unbroken = simulate(device(shape) | box(shape))
     unbroken.run(tmp_path, steps=133)
     resumed = distcpm.Simulation.resume(tmp_path)

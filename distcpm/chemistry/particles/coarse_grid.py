@@ -32,7 +32,7 @@ class CoarseGrid:
             domain.world, domain.axes, domain.slabs, _BOX * particle_width(domain.model)
         )
         cuts = np.searchsorted(middle_sites(domain.axes.size[0], mesh.size[0]), domain.layers.bounds)
-        return UpwindMultigrid(mesh, cuts, has_flow=False, is_finest=False), Window(mesh, spacing)
+        return UpwindMultigrid(mesh, cuts, has_flow=False), Window(mesh, spacing)
 
     @property
     def multigrid(self) -> UpwindMultigrid:
