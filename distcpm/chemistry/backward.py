@@ -31,7 +31,7 @@ _ROUGH, _FINEST = 0.03, 1e-6  # by how much one linear solve shrinks the residua
 _ESTIMATE = 0.2  # the same, for an estimate of the error
 _QUICK = 0.5  # a preconditioner that shrinks them by this in each iteration will do for that estimate
 _SLIGHT = 1e-5  # of its size: how far below 0 an iterate may be for 0 to be tried in its place
-_MOST_PROJECTIONS = 6
+_MOST_PROJECTIONS, _MOST_STALLS = 6, 8
 # A limiter soon outdates the directions that a pass has found. Only eddies gain by longer ones.
 _PASS_WITH_LIMITER, _PATIENCE = 8, 100
 _ITERATIONS_PER_DIGIT = 1.5
@@ -73,6 +73,7 @@ class BackwardSteps:
         """
         values, first, limit = guess, self.used, self.used + (MOST_ITERATIONS if most is None else most)
         finest, before, projections = _ROUGH if self._stage.groups else _FINEST, None, 0
+        best, stalls = math.inf, 0
         while True:
             rates = self._ramps.rates(values)
             residuals, at_held = self._residuals(values, base, span, rates)
@@ -86,6 +87,9 @@ class BackwardSteps:
             self.afford(_ITERATIONS_PER_DIGIT * log10(min(max(excess, 10), 1 / _FINEST)))
             if before is not None and self._stage.groups:  # the nearer to linear, the further it pays to go
                 finest = max(finest * finest, _FINEST) if total <= 3 * finest * before else _ROUGH
+                best, stalls = min(best, total), stalls + (total >= best)
+                if stalls > _MOST_STALLS:  # rough solves can send Newton's method round in a circle
+                    finest = _FINEST
             factor, before = min(max(0.3 / max(excess, 1), finest), 0.1), total
             most_now = math.ceil(min(limit, self._budget) - self.used)
             if self._is_limited:

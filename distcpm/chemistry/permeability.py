@@ -6,7 +6,8 @@ from distcpm.parallel.domain import Domain
 from distcpm.potts.kinds import FIRST_CELL, FIRST_EDGE, FIRST_WALL
 
 # Sites per MCS. A cell's jiggle passes about a fifth of this, if a chemical stays on its site.
-_OUTRUNS_JIGGLE = 1.0
+_OUTRUNS_JIGGLE = 0.5
+_BARRIER = 0.1  # the ratio of diffusivities below which a surface holds a chemical back
 
 
 def diffusivities(domain: Domain) -> np.ndarray:
@@ -27,7 +28,7 @@ def is_carried(domain: Domain) -> np.ndarray:
         for kind, cell in domain.kinds.cell_types.items():
             if name in cell.diffusivity and not chemical.euler:
                 inside, outside = cell.diffusivity[name], chemical.diffusivity
-                row[kind] = min(inside, outside) < _OUTRUNS_JIGGLE and (inside != outside or inside == 0)
+                row[kind] = min(inside, outside) <= min(_OUTRUNS_JIGGLE, _BARRIER * max(inside, outside))
     return marks
 
 

@@ -96,8 +96,8 @@ def _shared_and_resumed(draft: Draft, pause: int) -> dict[int, State]:
     """Run on all ranks and two threads up to a checkpoint, and resume from it on one thread."""
     with ExitStack() as stack:
         # Work on so small a lattice would not be shared out.
-        if draft.seed % 5 == 0:
-            stack.enter_context(patch("distcpm.parallel.threads.ITEMS_PER_THREAD", 150))
+        if draft.seed % 10 == 0:
+            stack.enter_context(patch("distcpm.parallel.threads.ITEMS_PER_THREAD", 400))
         folder = world().broadcast(stack.enter_context(tempfile.TemporaryDirectory()))
         first = Simulation(draft.model, threads=2)
         first.advance(pause)

@@ -134,6 +134,13 @@ def displacement(draft: Draft) -> None:
             factor = _MOST_SETTLING if any(draft.enters(name, kind) for kind in mobile) else 1
         else:
             factor = 1 if all(draft.enters(name, kind) for kind in mobile) else 1 + share
+            # A cell that holds the chemical back takes it along, and concentrates it as it shrinks.
+            outside = draft.chemicals[name]["diffusivity"]
+            inside = [draft.types[kind].get("diffusivity", {}).get(name, outside) for kind in mobile]
+            if any(min(each, outside) <= min(0.5, 0.1 * max(each, outside)) for each in inside):
+                factor *= _MOST_SETTLING
+            if factor > 1:  # cells that shrink draw fluid back in at an outlet
+                account.signs.pop("outflow", None)
         account.admit(account.lowest / factor, account.highest * factor)
 
 
