@@ -8,6 +8,8 @@ import numpy as np
 from distcpm.fluid.field import FlowField
 from distcpm.jit import kernel
 
+_FACING = 0.01  # the product of opposed normals at which a link has faded out; far above their rounding
+
 
 class WallBand:
     """Values are listed for this rank's cells of the band, on the last axis. Every method is collective.
@@ -48,16 +50,20 @@ class WallBand:
             ]
         )
         self._links = np.ascontiguousarray(
-            (faces > 0) & (is_member[0, self.nodes + self._steps[:, None]] > 0)
+            (faces > 0) & (is_member[0, self.nodes + self._steps[:, None]] > 0), np.float32
         )
         self._faces = faces.reshape(2, mesh.dim, -1)
         self._part_opposites(self.normals())
         self._part_opposites(self.spread(self.normals(), (0, 1)))
 
     def _part_opposites(self, normals: np.ndarray) -> None:
-        """Cut the links between walls that face each other across a narrow gap."""
+        """Cut the links between walls that face each other across a narrow gap.
+
+        A link fades, since walls at a right angle are common, and rounding must not decide about them.
+        """
         beside = self.on_mesh(normals)[:, self.nodes + self._steps[:, None]]
-        self._links &= (beside * normals.astype(np.float32)[:, None]).sum(axis=0) >= 0
+        products = (beside * normals.astype(np.float32)[:, None]).sum(axis=0) * np.square(self._spacing.max())
+        self._links *= (1 + products / _FACING).clip(0, 1)
 
     def _beside(self, component: int, axis: int, values: np.ndarray) -> np.ndarray:
         """Share the value of each of a component's crossings along an axis between its node's two cells."""
@@ -130,6 +136,14 @@ class WallBand:
         fields[:, self.nodes] = values
         self._mesh.fill_halo(fields)
         return fields
+
+    def largest_around(self, values: np.ndarray) -> np.ndarray:
+        """Return the largest of the values in each cell and in all that touch it, linked or not."""
+        fields = self.on_mesh(values[None])
+        for step in self._mesh.strides:
+            fields = np.maximum(fields, np.maximum(np.roll(fields, step), np.roll(fields, -step)))
+            self._mesh.renew_halo(fields)
+        return fields[0, self.nodes]
 
     def spread(self, values: np.ndarray, reach: tuple[float, float]) -> np.ndarray:
         """Return the values after they have diffused along the band, and through no solid.
