@@ -11,8 +11,8 @@ from distcpm.chemistry.reactions import Kinetics
 from distcpm.chemistry.stage import Stage
 
 _WIDTH = 1e-9  # of the ramp, over the chemical's scale
-# A switch's ramp is this part of the concentration wide, or of this part of its scale. Newton's method fails on
-# much steeper ones.
+# A switch's ramp is this part of the concentration wide, or of this part of its scale. Newton's method fails
+# on much steeper ones.
 _STEP = 2.0**-10
 _BISECTIONS = 28
 _NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale

@@ -112,7 +112,9 @@ class Window:
             along[1] += along[-1]
         sums = np.zeros((len(counters), *mesh.shape), np.int64)
         self._transfer.add_back(blocks, sums, mesh.start - 1)
-        fields: np.ndarray = (sums if mesh.shared else mesh.world.sum(sums)).astype(kind).reshape(len(counters), -1)
+        fields: np.ndarray = (
+            (sums if mesh.shared else mesh.world.sum(sums)).astype(kind).reshape(len(counters), -1)
+        )
         fields *= unit
         mesh.fill_halo(fields)
         return fields

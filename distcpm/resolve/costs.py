@@ -18,7 +18,7 @@ from distcpm.potts.layers import plan_layers
 MOST_BODIES_PER_RANK = 15_000_000
 _INTERPRETER_BYTES = 250e6
 _BYTES_PER_SITE, _BYTES_PER_PARTICLE, _BYTES_PER_CELL, _BYTES_PER_CONCENTRATION = 5, 1000, 800, 48
-_BYTES_PER_FIELD, _BYTES_PER_SOLVED_FIELD = 50, 170  # of a site, for a chemical without particles
+_BYTES_PER_FIELD, _BYTES_PER_SOLVED_FIELD = 50, 420  # of a site, for a chemical without particles
 _BYTES_PER_NODE = 400  # of the flow's grid
 # The most open particle's summed conductance, over width ** (dim - 2), with a margin for staying positive.
 _OPENNESS = {"conservative": {2: 6.0, 3: 9.0}, "paper": {2: 9.0, 3: 22.0}}
@@ -49,7 +49,9 @@ def estimate(model: Model, ranks: int) -> Estimate:
     )
     spacing = model.fluid and model.fluid.viscosity and model.fluid.grid_spacing
     substeps = {name: _substeps(model, name) for name in model.chemicals}
-    on_sites = sum(_BYTES_PER_FIELD if count else _BYTES_PER_SOLVED_FIELD for count in substeps.values())
+    # A fast flow calls for implicit steps, however slowly a chemical diffuses.
+    is_explicit = [count > 0 and not model.fluid for count in substeps.values()]
+    on_sites = sum(_BYTES_PER_FIELD if each else _BYTES_PER_SOLVED_FIELD for each in is_explicit)
     per_rank = (
         (_BYTES_PER_SITE + on_sites * (not model.particles)) * plane * (thickness + 2 * layers.halo)
         + particles * (_BYTES_PER_PARTICLE + _BYTES_PER_CONCENTRATION * len(model.chemicals))
