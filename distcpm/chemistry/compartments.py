@@ -29,7 +29,8 @@ class Compartments:
         """Sum by compartment the nodes' values, or others with these `numbers`. Collective."""
         unit = unit_for(self._domain.world, values, _LOW_BITS).item()
         parts = np.zeros((len(self.keys), 2), np.int64)
-        _add_by_number(self.numbers if numbers is None else numbers, values, 1 / unit, parts)
+        numbers = self.numbers if numbers is None else numbers
+        _add_by_number(np.ascontiguousarray(numbers), np.ascontiguousarray(values), 1 / unit, parts)
         parts = sum_by_id(self._domain, self.keys, parts)
         return (parts[:, 0] + parts[:, 1] * 2.0**-_LOW_BITS) * unit
 
