@@ -64,6 +64,10 @@ class BackwardSteps:
         if self.used + iterations > self._budget:
             raise TooCostly
 
+    def keep_local(self, rows: list[int]) -> None:
+        """Solve for these chemicals without coarse grids, which leave a trace of the error everywhere."""
+        self._corrections.local = rows
+
     def solve(
         self, base: np.ndarray, guess: np.ndarray, span: float, is_last: bool, most: int | None = None
     ) -> Solution | None:

@@ -24,6 +24,7 @@ class Corrections:
         self.sinks: list[np.ndarray | float] = []
         self._prepared: list[np.ndarray | float | None] = [None] * len(self._transports)
         self._islands: list[tuple[Compartments, np.ndarray, np.ndarray] | None] = [None] * len(self._prepared)
+        self.local: list[int] = []  # the rows that are only smoothed
         self._joined: list[int] = []  # the rows that are solved for together
         self._solve_joined: Callable[[np.ndarray, np.ndarray], None] | None = None
 
@@ -97,7 +98,7 @@ class Corrections:
         for _ in range(count - 1):
             paths = (paths[:, :, None] * speeds).max(axis=1)
             is_quick |= paths.diagonal() > 1
-        return np.flatnonzero(is_quick).tolist()
+        return [row for row in np.flatnonzero(is_quick).tolist() if row not in self.local]
 
     def _prepare(self) -> None:
         # Growth may make a sink negative, which the preconditioner cannot take.
@@ -157,12 +158,12 @@ class Corrections:
     def _precondition(self, row: int, residuals: np.ndarray, out: np.ndarray) -> None:
         """The multigrid does not see a thin barrier, so each island's mean change is found apart."""
         transport, found, sinks = self._transports[row], self._islands[row], self._prepared[row]
-        if found is None or sinks is None:
-            transport.precondition(residuals, out)
+        if found is None or sinks is None or row in self.local:
+            transport.precondition(residuals, out, row in self.local)
             return
         islands, shares, losses = found
         levels = islands.sums(residuals)[islands.numbers] * shares
-        transport.precondition(residuals - levels * losses, out)
+        transport.precondition(residuals - levels * losses, out, False)
         # Nothing may seep into an empty chamber, where it might grow.
         is_calm = islands.sums(np.abs(residuals)) == 0
         is_calm[0] = False

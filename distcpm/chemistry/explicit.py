@@ -2,7 +2,8 @@
 
 Transport runs with the reactions held at their rates, and the reactions then run with transport held at its
 rate. Unlike plain splitting, that leaves a steady state exactly as it is (Speth, Green, MacNamara and
-Strang's balanced splitting).
+Strang's balanced splitting). Far from a steady state, a fast reaction's rate cannot be held, and the turn is
+taken again by plain splitting.
 """
 
 import math
@@ -12,12 +13,15 @@ import numpy as np
 
 from distcpm.chemistry.growth import growth_rates
 from distcpm.chemistry.integrator import react
+from distcpm.chemistry.reactions import Kinetics
 from distcpm.chemistry.stage import Stage
 from distcpm.errors import ModelWarning
 
 _TURNS_ALLOWED = 3  # however few the sub-steps. In one, a reaction and diffusion may both drain a node.
 # In the time that a reaction takes to multiply a field by e. They keep a Fisher front's speed within 2%.
 _TURNS_PER_GROWTH, _SUBSTEPS_PER_GROWTH = 4, 40
+# Over a chemical's scale: how far a held rate may lead a node astray, and what an empty node may give away.
+_ASTRAY, _OVERDRAFT = 0.5, 1e-9
 _FASTEST_GROWTH = 250.0  # per MCS, that they follow
 
 
@@ -34,10 +38,12 @@ def advance_explicitly(stage: Stage) -> None:
     turns, least = _count_turns(stage, starts, rates, limits[0])
     counts = {number: -(-max(each.substeps, least) // turns) for number, each in stage.transports.items()}
     for turn in range(turns):
-        if not _take_turn(stage, *(_look(stage) if turn else (starts, rates)), 1 / turns, counts, limits):
+        if not _take_balanced_turn(
+            stage, *(_look(stage) if turn else (starts, rates)), 1 / turns, counts, limits
+        ):
             pieces = max(counts.values())
             for _ in range(pieces):
-                _take_turn(stage, *_look(stage), 1 / (turns * pieces), None, limits)
+                _take_plain_turn(stage, 1 / (turns * pieces), limits)
 
 
 def _look(stage: Stage) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -77,53 +83,78 @@ def _count_turns(
     return math.ceil(turns), math.ceil(_SUBSTEPS_PER_GROWTH * growth)
 
 
-def _take_turn(
+def _take_balanced_turn(
     stage: Stage,
     starts: list[np.ndarray],
     rates: list[np.ndarray],
     time: float,
-    counts: dict[int, int] | None,
+    counts: dict[int, int],
     limits: np.ndarray,
 ) -> bool:
-    """Take each chemical's count of sub-steps. Returns False if that was too long, and has been undone.
-
-    Without counts it takes one Euler step, which is never too long.
-    """
-    has_stages = counts and any(counts[n] > 1 or each.has_flow for n, each in stage.transports.items())
-    may_overdraw = [number for number in stage.transports if limits[1, number] and has_stages]
-    kept = {
-        n: (stage.space.values[n].copy(), dict(stage.ledgers[n].units)) for n in stage.rows if may_overdraw
-    }
-    space = stage.space
-    supplies = {number: np.zeros_like(space.values[number]) for number in stage.transports}
+    """Take each chemical's count of sub-steps. Returns False if that went wrong, and has been undone."""
+    space, ends, is_wrong = stage.space, [], False
+    kept = {number: (space.values[number].copy(), dict(stage.ledgers[number].units)) for number in counts}
+    # A lone Euler step reads only the values at its start.
+    has_stages = any(counts[number] > 1 or each.has_flow for number, each in stage.transports.items())
+    supplies = {number: np.zeros_like(space.values[number]) for number in counts}
     for (kinetics, nodes), rate in zip(stage.groups, rates, strict=True):
         for number, row in zip(kinetics.numbers[: len(kinetics.rates)], rate, strict=False):
             supplies[number][nodes] = row
     for number, transport in stage.transports.items():
-        space.values[number] = transport.step(
-            space.values[number], time, counts[number] if counts else 1, supplies[number], not counts
-        )
-
-    ends = []
+        space.values[number] = transport.step(space.values[number], time, counts[number], supplies[number])
     for (kinetics, nodes), start, rate in zip(stage.groups, starts, rates, strict=True):
         carried, reacting = stage.values_in(kinetics, nodes), slice(len(kinetics.rates))
         inflows = np.zeros_like(start)
         inflows[reacting] = ((carried - start) / time - rate)[reacting]
-        ends.append(react(kinetics, start, rate, inflows, time, limits[:, kinetics.numbers]))
-        for number, end, inflow, begun in zip(
-            kinetics.numbers[reacting], ends[-1], inflows, start, strict=False
-        ):
-            stage.ledgers[number].units["reactions"] += space.total(end - begun - inflow * time, nodes)
-            space.values[number][nodes] = end
-    stage.require_finite(ends)
-    for number, transport in stage.transports.items():
-        for held in transport.held:
-            stage.ledgers[number].assign(held.entry, space, number, held.nodes, held.values)
-    if not any(_is_overdrawn(stage, number, ends) for number in may_overdraw):
+        ends.append(end := _react(stage, (kinetics, nodes), start, rate, inflows, time, limits))
+        scales = limits[0, kinetics.numbers, None]
+        is_wrong |= bool(((end == 0) & (inflows < -_OVERDRAFT / time * scales)).any())
+        if has_stages:
+            is_wrong |= bool((np.abs(carried - end) > _ASTRAY * np.maximum(scales, np.abs(end))).any())
+    _finish_turn(stage, ends)
+    may_overdraw = [number for number in counts if limits[1, number] and has_stages]
+    if not (stage.world.max(is_wrong)[0] or any(_is_overdrawn(stage, each, ends) for each in may_overdraw)):
         return True
     for number, (values, units) in kept.items():
         space.values[number][:], stage.ledgers[number].units = values, units
     return False
+
+
+def _take_plain_turn(stage: Stage, time: float, limits: np.ndarray) -> None:
+    """Take one sub-step of transport alone, and then the reactions alone. Neither can overdraw a node."""
+    for number, transport in stage.transports.items():
+        stage.space.values[number] = transport.step(stage.space.values[number], time, 1, None)
+    looks = zip(stage.groups, *_look(stage), strict=True)
+    _finish_turn(
+        stage, [_react(stage, group, start, rate, 0 * start, time, limits) for group, start, rate in looks]
+    )
+
+
+def _react(
+    stage: Stage,
+    group: tuple[Kinetics, np.ndarray],
+    start: np.ndarray,
+    rates: np.ndarray,
+    inflows: np.ndarray,
+    time: float,
+    limits: np.ndarray,
+) -> np.ndarray:
+    """Set, book and return what a group's reactions make of its nodes."""
+    (kinetics, nodes), space = group, stage.space
+    end = react(kinetics, start, rates, inflows, time, limits[:, kinetics.numbers])
+    for row, number in enumerate(kinetics.numbers[: len(kinetics.rates)]):
+        stage.ledgers[number].units["reactions"] += space.total(
+            end[row] - start[row] - inflows[row] * time, nodes
+        )
+        space.values[number][nodes] = end[row]
+    return end
+
+
+def _finish_turn(stage: Stage, ends: list[np.ndarray]) -> None:
+    stage.require_finite(ends)
+    for number, transport in stage.transports.items():
+        for held in transport.held:
+            stage.ledgers[number].assign(held.entry, stage.space, number, held.nodes, held.values)
 
 
 def _is_overdrawn(stage: Stage, number: int, ends: list[np.ndarray]) -> bool:

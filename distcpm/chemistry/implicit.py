@@ -23,11 +23,10 @@ _STEADY = 1e-5  # a change that needs no better method
 _FAINT = 1e-4  # below this, the solver's error is a large part of a value
 _OVERSHOOT = 1e-6  # beyond the bounds that the exact solution keeps
 _DYING = 0.15  # a change dies away if the next one would be this part of it, or less
-_GAMMA = 1 - 1 / math.sqrt(
-    2
-)  # of Alexander's two-stage method, which is of second order and damps stiff modes
+_GAMMA = 1 - 1 / math.sqrt(2)  # of Alexander's method, which is of second order and damps stiff modes
 _STEPS_PER_GROWTH = 4  # in the time that the mean growth takes to multiply a field by e
 _FRONT_WIDTHS = 20  # in a lattice this many times sqrt(D / growth), a front could outrun the solver's error
+_OUTPACED = 10  # times a front's own sub-steps, for another chemical's to keep the MCS implicit
 _DAMPED = 7.0  # e ** -this is below the tolerance
 _MOST_STEPS, _MOST_FAILURES = 1 << 13, 5
 
@@ -81,14 +80,14 @@ class _Period:
     ) -> None:
         self._stage, self._ramps, self._steps, self._start = stage, ramps, steps, start
         self._growing: list[tuple[int, np.ndarray]] = []  # rows, and their nodes
-        self.time, self._growth, self._has_front = left, 0.0, False
+        self.time, self._growth, self._fronts = left, 0.0, list[int]()  # the rows that have one
         if stage.groups:
             self._find_growth()
 
     def _find_growth(self) -> None:
         stage, start, space = self._stage, self._start, self._stage.space
         sizes = stage.world.max([space.largest(row) for row in start])
-        fastest, has_front = [], False
+        fastest, at_fronts = [], np.zeros(len(start))
         for (kinetics, nodes), slopes in zip(
             stage.groups, self._ramps.slopes(start, self._ramps.rates(start)), strict=True
         ):
@@ -100,20 +99,23 @@ class _Period:
                     self._growing.append((row, growing))
                     fastest.append((growing, rates))
                     faint = rates[np.abs(start[row, growing]) < _FAINT * sizes[row]].max(initial=0)
-                    has_front |= self._ramps.is_signless[number] and (
-                        faint * square(stage.length / _FRONT_WIDTHS) > stage.diffusivities[number]
-                    )
-        grows, self._has_front = stage.world.max([len(fastest), has_front]) > 0
+                    fits = faint * square(stage.length / _FRONT_WIDTHS) > stage.diffusivities[number]
+                    at_fronts[row] = max(at_fronts[row], faint * (fits and self._ramps.is_signless[number]))
+        grows, *found = stage.world.max([len(fastest), *at_fronts])
+        self._fronts = np.flatnonzero(found).tolist()
         if grows:
             by_node = np.zeros(start.shape[1])
             for nodes, rates in fastest:
                 by_node[nodes] = np.maximum(by_node[nodes], rates)
-            self._growth = space.sums([by_node])[0] / space.count
+            self._growth = max(space.sums([by_node])[0] / space.count, *found)
 
     def cover(self) -> _Try:
         """Return the try that is accurate enough, and set `time` to its length."""
-        if self._has_front:
-            raise TooCostly  # sub-steps keep the front's faint edge exact, and that edge sets its speed
+        # A front's faint edge sets its speed. Sub-steps keep that exact, and coarse grids would smudge it.
+        substeps = [each.substeps for each in self._stage.transports.values()]
+        if any(_OUTPACED * substeps[row] > max(substeps) for row in self._fronts):
+            raise TooCostly
+        self._steps.keep_local(self._fronts)
         if self._growth * self.time * _STEPS_PER_GROWTH <= 0.5:
             return self._cover_calmly()
         if settled := self._try(1, False, most=0):

@@ -77,17 +77,10 @@ class Transport(Protocol):
     has_flow: bool
     is_sharpened: bool  # whether the flow is so fast that a limiter acts
 
-    def step(
-        self,
-        values: np.ndarray,
-        time: float,
-        substeps: int,
-        supply: np.ndarray | None,
-        is_rough: bool = False,
-    ) -> np.ndarray:
+    def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
         """Explicitly, with decay, and a `supply` to the concentration. Books the exchanges and held nodes.
 
-        Returns the new values, perhaps in another array. If it `is_rough`, a sub-step has only one stage.
+        Returns the new values, perhaps in another array.
         """
 
     def residuals(self, values: np.ndarray, sink: float, sources: np.ndarray, out: np.ndarray) -> None:
@@ -110,8 +103,8 @@ class Transport(Protocol):
     def prepare(self, sinks: np.ndarray | float, is_coupled: bool) -> None:
         """Get ready to `precondition`, or to be coupled by the space, with these sinks inside the nodes."""
 
-    def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
-        """Set about the change of the free nodes that removes the residuals."""
+    def precondition(self, residuals: np.ndarray, out: np.ndarray, is_local: bool) -> None:
+        """Set about the change of the free nodes that removes the residuals, if `is_local` by smoothing."""
 
     def islands(self) -> Compartments | None:
         """Return the parts between which little or nothing passes, unless there can be only one."""

@@ -121,6 +121,25 @@ def test_a_fisher_front_runs_as_in_scipys_solution(diffusivity, rate, length, st
 
 
 @HOMES
+def test_a_front_that_feeds_on_a_fast_chemical_runs_as_if_that_were_a_constant(home):
+    def grown(diffusivity):
+        chemicals = {
+            "u": {"diffusivity": 4, "initial": "x < 10", "reaction": "0.5 * food * u * (1 - u)"},
+            "food": {
+                "diffusivity": diffusivity,
+                "initial": 1,
+                "boundary": {"x_min": 1},
+                "reaction": "-1e-6 * u * food",
+            },
+        }
+        field = simulate(box([160, 16], [False, True], chemicals=chemicals, **home), 8).frame().field("u")
+        assert field[-20:].max() < 1e-20
+        return field.sum()
+
+    assert grown(1e8) == pytest.approx(grown(0), rel=0.03)
+
+
+@HOMES
 def test_nothing_seeps_into_an_empty_chamber_where_it_would_grow(home):
     chemical = {"diffusivity": 1e6, "initial": "0.1 * x * (x < 10)", "reaction": "0.1 * c * (1 - c)"}
     model = box(

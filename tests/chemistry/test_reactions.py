@@ -51,3 +51,14 @@ def test_a_turing_pattern_has_the_wavelength_of_linear_theory():
     assert np.average(k[strong], weights=power[strong]) == pytest.approx(
         wavenumbers[np.argmax(growth)], rel=0.1
     )
+
+
+@pytest.mark.parametrize("fluid", [None, {"particle_volume": 16}, {"method": "steady", "force": [3, 0]}])
+@pytest.mark.parametrize("rate", [30, 1e5])
+def test_a_fast_conversion_beside_a_sharp_edge_makes_just_what_it_uses(fluid, rate):
+    chemicals = {
+        "a": {"diffusivity": 0.2, "initial": "x < 8", "reaction": f"-{rate} * a"},
+        "b": {"diffusivity": 0.2, "reaction": f"{rate} * a"},
+    }
+    ledger = simulate(box([24, 16], [True, False], fluid=fluid, chemicals=chemicals), 2).frame().ledger
+    assert ledger["b"]["total"] == pytest.approx(ledger["a"]["initial"], rel=1e-6)

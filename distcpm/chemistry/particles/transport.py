@@ -59,14 +59,7 @@ class GraphTransport:
         needed = self._fastest / diffusion.MOST_GIVEN + self._chemical.decay * (self._fastest > 0)
         self.substeps = max(1, math.ceil(min(needed, 1e15)))
 
-    def step(
-        self,
-        values: np.ndarray,
-        time: float,
-        substeps: int,
-        supply: np.ndarray | None,
-        is_rough: bool = False,
-    ) -> np.ndarray:
+    def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
         exchanges, decay, span = self.exchanges, self._chemical.decay, time / substeps
         kept, gained = exp(-decay * span), -expm1(-decay * span) / (decay * span) if decay else 1.0
         low, high = self.space.extremes(values)
@@ -181,11 +174,12 @@ class GraphTransport:
         leaks = np.maximum(self.losses(is_free, 0.0), 0) * self._is_free
         self.grid.prepare(self.edges, inside, leaks, (is_free, self._is_free > 0), is_coupled)
 
-    def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
+    def precondition(self, residuals: np.ndarray, out: np.ndarray, is_local: bool) -> None:
         np.multiply(residuals, DAMPING * self.inverses, out=out)
-        sources = self.grid.collect(residuals - self.losses(out, self.sinks))[None]
-        self.grid.multigrid.cycle(sources, boxed := np.empty_like(sources))
-        out += self.grid.spread(boxed[0])
+        if not is_local:
+            sources = self.grid.collect(residuals - self.losses(out, self.sinks))[None]
+            self.grid.multigrid.cycle(sources, boxed := np.empty_like(sources))
+            out += self.grid.spread(boxed[0])
         out += (residuals - self.losses(out, self.sinks)) * DAMPING * self.inverses
 
     def islands(self) -> Compartments | None:

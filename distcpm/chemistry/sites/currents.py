@@ -23,6 +23,7 @@ TOLERANCE, MOST_ITERATIONS = 1e-10, 1000
 _FAINT = 1e-4  # of the slowest wave's resistance: a sink that lets the multigrid fix the potential's level
 _TO_THE_EDGE = 2.0  # the conductance of half a site
 _NEARLY_HALF = 0.5 - 1e-9  # of a site. At an upper edge itself, interpolation would look beyond the grid.
+_TRICKLE = 1e-12  # of a flow rate: the weight of an open site that the grid gives none
 _UNBALANCED = 1e-6  # of the flow rates
 
 
@@ -127,17 +128,23 @@ class Currents:
             compartments = self._slab.compartments(is_fluid)
             parts[own] = compartments.keys[compartments.numbers[nodes]]
             inflows, parts = mesh.world.merge(np.stack([inflows, parts]))
-            inflows = self._meet_flow_rates(inflows, is_held, np.unique(parts, return_inverse=True)[1], step)
+            inflows = self._meet_flow_rates(inflows, is_held, parts, step)
         self._nodes, self._openings, self._inflows = nodes, sites["opening"][own], inflows[own]
         return is_held[own] & is_fluid[nodes]
 
     def _meet_flow_rates(
-        self, inflows: np.ndarray, is_held: np.ndarray, parts: np.ndarray, step: int
+        self, inflows: np.ndarray, is_held: np.ndarray, names: np.ndarray, step: int
     ) -> np.ndarray:
-        """Share out each opening's flow rate as the grid does, among the sites that lead somewhere."""
-        field = self._flow.field
+        """Share out each opening's flow rate as the grid does, among the sites that lead somewhere.
+
+        `names` are those of the sites' compartments, and 0 for a covered site.
+        """
+        field, is_open, parts = self._flow.field, names > 0, np.unique(names, return_inverse=True)[1]
         openings, rates = field.ports.sites["opening"], field.setting
         pumped = inflows * (~is_held & ~field.ports.dead_ends() & (inflows * rates[openings] > 0))
+        # Cells may have moved over all the sites through which it flowed, since the grid last saw them.
+        is_stopped = (pumped == 0) & is_open & ~is_held
+        pumped = np.where(is_stopped, _TRICKLE * rates[openings], pumped)
         is_vented = np.bincount(parts, is_held) > 0
         pumped *= (is_vented | (np.bincount(parts, pumped > 0) * np.bincount(parts, pumped < 0) > 0))[parts]
         totals = np.bincount(openings, pumped, len(rates))

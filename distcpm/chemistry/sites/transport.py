@@ -107,21 +107,14 @@ class SiteTransport:
         sum_rates(links, flows, self._excess, mesh.strides, self._rates)
         self._fastest = mesh.inside(self._rates).max(initial=0)
 
-    def step(
-        self,
-        values: np.ndarray,
-        time: float,
-        substeps: int,
-        supply: np.ndarray | None,
-        is_rough: bool = False,
-    ) -> np.ndarray:
+    def step(self, values: np.ndarray, time: float, substeps: int, supply: np.ndarray | None) -> np.ndarray:
         """Decay takes a known share of what there is, and of all that is added on the way, and books that."""
         slab, span, units = self._slab, time / substeps, self._ledger.units
         kept, gained = 1 - self._decay * span, 1.0
         if self._decay and not (self._is_euler or self.has_flow):
             kept, gained = exp(-self._decay * span), -expm1(-self._decay * span) / (self._decay * span)
         # Euler's step would undo some diffusion along a flow. Heun's is the mean of none and two of them.
-        is_heun, times = self.has_flow and not is_rough, (span, kept, gained)
+        is_heun, times = self.has_flow, (span, kept, gained)
         share, survivals = (0.5, (kept / 2, 0.5)) if is_heun else (1.0, (1.0,))
         whole = (1 + kept * kept) / 2 if is_heun else kept
         if self._decay:
@@ -248,10 +241,11 @@ class SiteTransport:
             multigrid.hold(np.concatenate(held))
         multigrid.prepare(is_coupled)
 
-    def precondition(self, residuals: np.ndarray, out: np.ndarray) -> None:
+    def precondition(self, residuals: np.ndarray, out: np.ndarray, is_local: bool) -> None:
         assert self.multigrid
         # In 3D the next level is small, and without a flow a second visit to it halves the iterations.
-        self.multigrid.cycle(residuals[None], out[None], 1 + (self._mesh.dim == 3 and not self.has_flow))
+        visits = 0 if is_local else 1 + (self._mesh.dim == 3 and not self.has_flow)
+        self.multigrid.cycle(residuals[None], out[None], visits)
 
     def islands(self) -> Compartments | None:
         if not self._is_divided:

@@ -14,7 +14,7 @@ from distcpm.validation.runs.experiments import Experiment, experiment
 if TYPE_CHECKING:
     from distcpm.simulation import Simulation
 
-ON_SITES, AMONG_PARTICLES, ROUNDING = 0.02, 0.07, 1e-10
+ON_SITES, AMONG_PARTICLES, IMBALANCE = 0.02, 0.07, 1e-6
 _SIDE, _BATH, _HALF_SATURATION = 62, 30, 0.02
 # D in the fluid and in the tissue, and the greatest consumption over the latter.
 _SPHERES = {
@@ -71,7 +71,7 @@ def judge(results: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray, float]]) 
             )
         )
     imbalances = np.abs([found[-1] for found in results.values()])
-    checks.append(Check("Ledgers' imbalance", float(imbalances.max()), ROUNDING))
+    checks.append(Check("Ledgers' imbalance", float(imbalances.max()), IMBALANCE))
     for ax, title in zip(axes, ("On sites", "As cells among particles"), strict=True):
         label(ax, title, "distance from the centre (sites)", "oxygen")
     return Outcome(

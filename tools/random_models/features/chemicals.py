@@ -131,7 +131,11 @@ def displacement(draft: Draft) -> None:
         )
         # On sites the room that is left for it changes. Among particles a cell is one node, of its own size.
         if draft.fluid == "particles":
-            factor = _MOST_SETTLING if any(draft.enters(name, kind) for kind in mobile) else 1
+            factor = (
+                _MOST_SETTLING
+                if any(name in draft.types[kind].get("diffusivity", {}) for kind in mobile)
+                else 1
+            )
         else:
             factor = 1 if all(draft.enters(name, kind) for kind in mobile) else 1 + share
             # A cell that holds the chemical back takes it along, and concentrates it as it shrinks.
