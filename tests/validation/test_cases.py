@@ -112,8 +112,9 @@ def test_consuming_sphere():
 
 @pytest.mark.parametrize(("factor", "missed"), [(1.04, 0), (1.1, 2)])
 def test_two_methods(factor, missed):
-    field = np.random.default_rng(0).random((35, 15))
-    assert len(misses(two_methods, {"2D, particles": factor * field, "2D, steady": field})) == missed
+    field, ids = np.random.default_rng(0).random((140, 60)), np.arange(140 * 60).reshape(1, 140, 60)
+    results = {"2D, particles": (factor * field, ids), "2D, steady": (field, 0 * ids)}
+    assert len(misses(two_methods, results)) == missed
 
 
 def test_rotation():

@@ -6,7 +6,7 @@ import tempfile
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, redirect_stderr
+from contextlib import ExitStack, redirect_stderr, suppress
 from unittest.mock import patch
 
 from distcpm import InputError, ModelWarning, RunError, Simulation
@@ -49,10 +49,9 @@ def _is_clogged(draft: Draft, refusal: str) -> bool:
     if not (stop and draft.fluid == "steady"):
         return False
     simulation = Simulation(draft.model, threads=1, _world=World())
-    simulation.advance(int(stop[1]) - 1)
-    return not draft.has_passage(
-        simulation.frame().ids == 0, fewest=3
-    )  # a cell may cover two in the last step
+    with suppress(RunError):
+        simulation.advance(int(stop[1]))
+    return not draft.has_passage(simulation.frame().ids == 0, fewest=3)  # the grid may close narrower ones
 
 
 def _faults(draft: Draft) -> Iterator[Fault]:

@@ -45,27 +45,43 @@ def experiments(quick: bool) -> dict[str, Experiment]:
     return found
 
 
-def _measure(sim: "Simulation") -> np.ndarray:
-    """The mean over the last fifth of the run, and over z, in blocks."""
+def _measure(sim: "Simulation") -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean field over the last fifth of the run, and the bodies' ids in each of its samples."""
     sim.advance(sim.model.steps * 4 // 5)
-    fields, (length, width) = [], sim.model.lattice.shape[:2]
+    frames = []
     while sim.step < sim.model.steps:
         sim.advance(20)
-        fields.append(sim.frame().field("dye"))
-    return np.mean(fields, axis=0).reshape(length // _BLOCK, _BLOCK, width // _BLOCK, -1).mean(axis=(1, 3))
+        frames.append(sim.frame())
+    return np.mean([each.field("dye") for each in frames], axis=0), np.array([each.ids for each in frames])
 
 
-def judge(results: dict[str, np.ndarray]) -> Outcome:
+def _as_particles_show(field: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Return a field with each particle's sites at their mean, since a particle has one concentration."""
+    means = [
+        (np.bincount(ids.ravel(), field.ravel()) / np.maximum(np.bincount(ids.ravel()), 1))[ids]
+        for ids in samples
+    ]
+    return np.mean(means, axis=0)
+
+
+def _in_blocks(field: np.ndarray) -> np.ndarray:
+    length, width = field.shape[:2]
+    return field.reshape(length // _BLOCK, _BLOCK, width // _BLOCK, -1).mean(axis=(1, 3))
+
+
+def judge(results: dict[str, tuple[np.ndarray, np.ndarray]]) -> Outcome:
     names = [name for name in _CHANNELS if f"{name}, steady" in results]
     (figure, axes), checks = panels("ab"[: len(names)]), []
     for ax, name in zip(axes, names, strict=True):
-        particles, steady = (results[f"{name}, {method}"] for method in _METHODS)
+        (carried, samples), (on_sites, _) = (results[f"{name}, {method}"] for method in _METHODS)
+        particles, steady = _in_blocks(carried), _in_blocks(_as_particles_show(on_sites, samples))
         for number, place in enumerate((10, 14, 18)):
             heights = (np.arange(steady.shape[1]) + 0.5) * _BLOCK
             compare(ax, heights, particles[place], steady[place], number, f"x = {(place + 0.5) * _BLOCK:g}")
         label(ax, f"{name}: particles as marks, the steady flow as lines", "y (sites)", "concentration")
         checks += [
             Check(f"L2 difference of the fields, {name}", l2_error(particles, steady), LIMIT),
+            Check(f"The same, site by site, {name}", l2_error(particles, _in_blocks(on_sites))),
             Check(
                 f"Amount in the channel, {name}", particles.sum() / steady.sum() - 1, LIMIT, unit="signed %"
             ),

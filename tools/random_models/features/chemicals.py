@@ -115,7 +115,9 @@ def uptake(draft: Draft) -> None:
 def displacement(draft: Draft) -> None:
     """Allow for cells that move, whose volumes settle and jiggle. It adds no key, and comes last."""
     share = (draft.solid & ~draft.walls).sum() / (~draft.solid).sum()
-    mobile = [] if draft.is_still else draft.mobile_types
+    # A cell that turns into a type which bars the chemical gives up its contents, and no room.
+    mobile = [kind for kind, keys in draft.types.items() if "becomes" in keys]
+    mobile += [] if draft.is_still else draft.mobile_types
     for name, account in draft.accounts.items():
         # A sealed cell keeps its contents apart, unless it or its daughter turns into another type.
         is_let_in = [
