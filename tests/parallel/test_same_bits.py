@@ -122,7 +122,7 @@ def test_a_grid_that_is_shared_out_gives_the_bits_of_one_rank_across_a_checkpoin
 
 @pytest.mark.parametrize(
     ("shape", "nodes"),
-    [([56, 16, 10], 30), pytest.param([56, 16, 10], 10**9, marks=many), ([70, 26], 30), ([70, 26], 10**9)],
+    [([56, 16, 14], 30), pytest.param([56, 16, 14], 10**9, marks=many), ([70, 26], 30), ([70, 26], 10**9)],
     ids=["3d, grid shared out", "3d, grid whole", "2d, grid shared out", "2d, grid whole"],
 )
 def test_a_device_gives_the_bits_of_one_rank_across_a_checkpoint(shape, nodes, monkeypatch, tmp_path):
