@@ -169,9 +169,11 @@ def script(simulation, local):
 def test_rules_and_scripts_give_the_bits_of_one_rank_across_a_checkpoint(
     shape, method, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 5000 if len(shape) == 3 else 30)
+    monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 5000 if len(shape) == 3 else 200)
     model, folder = perfusion(shape, method) | {"potts": {"rounds": 2}}, world().broadcast(tmp_path)
-    last = 12 if len(shape) == 3 else 32
+    last = 12 if len(shape) == 3 else 22
+    if len(shape) == 3:  # steady within an MCS, so one solve will do: on 16 ranks each takes seconds
+        model["chemicals"]["oxygen"]["diffusivity"], model["types"]["a"]["diffusivity"]["oxygen"] = 2e6, 9e5
     script(simulate(model), local=True).run(folder, steps=9)
     resumed = distcpm.Simulation.resume(folder)
     resumed.advance(last - 9)

@@ -25,8 +25,8 @@ def findings(seed: int) -> list[str]:
     draft, found = generate(seed), {}
     with warnings.catch_warnings(), ExitStack() as stack:
         # So small a grid would be solved whole on every rank. This also shapes the smoother of one rank.
-        for module in ("mesh", "upwind_multigrid") if seed % 2 and world().size > 1 else ():
-            stack.enter_context(patch(f"distcpm.grid.{module}.FEWEST_SHARED", 100))
+        if seed % 2 and world().size > 1:
+            stack.enter_context(patch("distcpm.grid.mesh.FEWEST_SHARED", 100))
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", ModelWarning)  # so small a lattice draws advice on accuracy
         try:
