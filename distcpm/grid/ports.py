@@ -149,9 +149,10 @@ class Ports:
         held = self._own[self.held[self._own]]
         k, nodes = self._components[held], self.held_nodes
         steps = self._signs[held] * self._mesh.strides[k]
-        joined = weights[nodes + steps] > 0
-        pressures[nodes] += joined * (pressures[nodes + steps] - pressures[nodes]) / 3
         parts = compartments_of(self._mesh, self._no_slip.openings)
+        self._mesh.exchange(parts[None])
+        joined = parts[nodes + steps] == parts[nodes]  # a sealed pocket's pressure is arbitrary
+        pressures[nodes] += joined * (pressures[nodes + steps] - pressures[nodes]) / 3
         loose = (weights > 0) & self._mesh.own_nodes() & ~np.isin(parts, self.compartments[self.held])
         level(self._mesh, pressures, np.flatnonzero(loose), parts[loose])
 
