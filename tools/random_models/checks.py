@@ -72,11 +72,13 @@ def tables(draft: Draft, simulation: Simulation, frame: Frame) -> Iterator[str]:
     recounts = {"volume": brute_force.count(ids, cells["id"])}
     if len(cells["id"]):
         recounts["surface"] = brute_force.surfaces(ids, cells, model)
-        # The centre of a body that reaches half-way round a periodic axis is documented to be inexact.
-        closed = ~np.array(model.lattice.periodic) | (np.array(ids.shape) >= 24)
-        if not np.allclose(
-            *(each[:, closed] for each in (brute_force.centres(ids, cells, model), cells["position"]))
-        ):
+        # A body that reaches half-way round a periodic axis, as one in pieces may, is documented to be off by
+        # a multiple of period / volume.
+        rules = [model.potts.connected, *(keys.get("connected", True) for keys in draft.types.values())]
+        may_wrap = np.array(model.lattice.periodic) & ((np.array(ids.shape) < 24) | (not all(rules)))
+        errors = brute_force.centres(ids, cells, model) - cells["position"]
+        laps = errors * cells["volume"][:, None] / ids.shape
+        if not np.allclose(laps, np.rint(laps) * may_wrap, atol=1e-6):
             yield "the column position differs from a recount"
     for column, values in recounts.items():
         if not np.array_equal(cells[column], values):
