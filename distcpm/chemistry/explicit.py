@@ -22,6 +22,7 @@ _TURNS_ALLOWED = 3  # however few the sub-steps. In one, a reaction and diffusio
 _TURNS_PER_GROWTH, _SUBSTEPS_PER_GROWTH = 4, 40
 # Over a chemical's scale: how far a held rate may lead a node astray, and what an empty node may give away.
 _ASTRAY, _OVERDRAFT = 0.5, 1e-9
+_TOLERANCE = 1e-3  # the same, for a turn in a flow
 _FASTEST_GROWTH = 250.0  # per MCS, that they follow
 
 
@@ -38,12 +39,37 @@ def advance_explicitly(stage: Stage) -> None:
     turns, least = _count_turns(stage, starts, rates, limits[0])
     counts = {number: -(-max(each.substeps, least) // turns) for number, each in stage.transports.items()}
     for turn in range(turns):
-        if not _take_balanced_turn(
-            stage, *(_look(stage) if turn else (starts, rates)), 1 / turns, counts, limits
-        ):
-            pieces = max(counts.values())
-            for _ in range(pieces):
-                _take_plain_turn(stage, 1 / (turns * pieces), limits)
+        _take_turn(stage, *(_look(stage) if turn else (starts, rates)), 1 / turns, counts, limits)
+
+
+def _take_turn(
+    stage: Stage,
+    starts: list[np.ndarray],
+    rates: list[np.ndarray],
+    time: float,
+    counts: dict[int, int],
+    limits: np.ndarray,
+) -> None:
+    """Take each chemical's count of sub-steps, in one balanced turn if that will do."""
+    kept = {n: (stage.space.values[n].copy(), dict(stage.ledgers[n].units)) for n in counts}
+    (error, is_wrong), most = (
+        _take_balanced_turn(stage, starts, rates, time, counts, limits),
+        max(counts.values()),
+    )
+    # A flow leaves behind the place at which a rate was held, so there what the rate missed is all error.
+    is_coarse = error > _TOLERANCE and most > 1 and any(each.has_flow for each in stage.transports.values())
+    if not (is_coarse or is_wrong):
+        return
+    for number, (values, units) in kept.items():
+        stage.space.values[number][:], stage.ledgers[number].units = values, units
+    if is_coarse:
+        pieces = min(math.ceil(1.5 * math.sqrt(error / _TOLERANCE)), most)
+        shares = {number: -(-count // pieces) for number, count in counts.items()}
+        for _ in range(pieces):
+            _take_turn(stage, *_look(stage), time / pieces, shares, limits)
+    else:
+        for _ in range(most):
+            _take_plain_turn(stage, time / most, limits)
 
 
 def _look(stage: Stage) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -90,10 +116,9 @@ def _take_balanced_turn(
     time: float,
     counts: dict[int, int],
     limits: np.ndarray,
-) -> bool:
-    """Take each chemical's count of sub-steps. Returns False if that went wrong, and has been undone."""
-    space, ends, is_wrong = stage.space, [], False
-    kept = {number: (space.values[number].copy(), dict(stage.ledgers[number].units)) for number in counts}
+) -> tuple[float, bool]:
+    """Return how far the held rates led a node astray, over its scale, and whether the turn went wrong."""
+    space, ends, error, is_wrong = stage.space, [], 0.0, False
     # A lone Euler step reads only the values at its start.
     has_stages = any(counts[number] > 1 or each.has_flow for number, each in stage.transports.items())
     supplies = {number: np.zeros_like(space.values[number]) for number in counts}
@@ -110,14 +135,13 @@ def _take_balanced_turn(
         scales = limits[0, kinetics.numbers, None]
         is_wrong |= bool(((end == 0) & (inflows < -_OVERDRAFT / time * scales)).any())
         if has_stages:
-            is_wrong |= bool((np.abs(carried - end) > _ASTRAY * np.maximum(scales, np.abs(end))).any())
+            error = max(error, (np.abs(carried - end) / np.maximum(scales, np.abs(end))).max(initial=0))
     _finish_turn(stage, ends)
     may_overdraw = [number for number in counts if limits[1, number] and has_stages]
-    if not (stage.world.max(is_wrong)[0] or any(_is_overdrawn(stage, each, ends) for each in may_overdraw)):
-        return True
-    for number, (values, units) in kept.items():
-        space.values[number][:], stage.ledgers[number].units = values, units
-    return False
+    error, is_wrong = stage.world.max([error, is_wrong])
+    return error, bool(
+        is_wrong or error > _ASTRAY or any(_is_overdrawn(stage, n, ends) for n in may_overdraw)
+    )
 
 
 def _take_plain_turn(stage: Stage, time: float, limits: np.ndarray) -> None:

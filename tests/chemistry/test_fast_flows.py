@@ -110,3 +110,14 @@ def test_a_bolus_spreads_as_taylor_and_aris_say(speed, diffusivity, length, step
     variance = -2 * np.log(abs(np.fft.fft(profile)[1]) / profile.sum()) / wavenumber**2
     spreading = diffusivity * (1 + (speed * 10 / diffusivity) ** 2 / 210)
     assert variance - 15**2 == pytest.approx(2 * steps * spreading, rel=0.03)
+
+
+def test_a_reaction_goes_on_in_the_fluid_that_a_flow_carries_off():
+    def driven(force, **tables):
+        return box([160, 6], True, fluid=STEADY | {"force": [force, 0]}, **tables)
+
+    force = 10 / simulate(driven(1)).flow()["velocity"][0, 0, 0]
+    chemical = {"diffusivity": 0.5, "initial": "exp(-(x - 50)^2 / (2 * 64))", "reaction": "-0.1 * c"}
+    field = simulate(driven(force, chemicals={"c": chemical}), 4).frame().field("c")[:, 0]
+    exact = np.exp(-0.4) * np.sqrt(64 / 68) * np.exp(-((np.arange(160) + 0.5 - 90) ** 2) / (2 * 68))
+    np.testing.assert_allclose(field, exact, atol=3e-3)

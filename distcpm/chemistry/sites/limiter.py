@@ -13,6 +13,9 @@ from distcpm.jit import kernel
 # A slope is at most this many times the difference upstream, and twice that downstream. A higher bound smears
 # the foot of a front less, and calls for shorter sub-steps.
 STEEPEST = 3.0
+_STAGNANT = (
+    1e-4  # of the flow through a node's other face. The sign of a weaker one may be the solver's noise.
+)
 
 
 @kernel
@@ -27,7 +30,8 @@ def find_bends(
         lower, upper = flows[axis][start:], flows[axis][start + step :]
         for i in range(len(piece)):
             bend = (after[i] - here[i]) - (here[i] - before[i])
-            piece[i] = bend if lower[i] * upper[i] > 0 else np.nan
+            gap = lower[i] - upper[i]
+            piece[i] = bend if lower[i] * upper[i] > _STAGNANT * gap * gap else np.nan
 
 
 @kernel
