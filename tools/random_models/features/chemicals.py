@@ -119,7 +119,7 @@ def displacement(draft: Draft) -> None:
     mobile = [kind for kind, keys in draft.types.items() if "becomes" in keys]
     mobile += [] if draft.is_still else draft.mobile_types
     for name, account in draft.accounts.items():
-        # A sealed cell keeps its contents apart, unless it dies, or it or its daughter turns into another type.
+        # A sealed cell keeps its contents apart, unless it dies, or it or its daughter changes type.
         is_let_in = [
             keys["diffusivity"][name] > 0 or bool(keys.keys() & {"becomes", "daughters", "death_rate"})
             for keys in draft.types.values()
