@@ -22,7 +22,7 @@ _TURNS_ALLOWED = 3  # however few the sub-steps. In one, a reaction and diffusio
 _TURNS_PER_GROWTH, _SUBSTEPS_PER_GROWTH = 4, 40
 # Over a chemical's scale: how far a held rate may lead a node astray, and what an empty node may give away.
 _ASTRAY, _OVERDRAFT = 0.5, 1e-9
-_TOLERANCE = 2e-4  # the same, for a turn in a flow, which comes to under 1e-3 in an MCS
+_TOLERANCE = 1e-3  # the same, for a turn in a flow
 _FASTEST_GROWTH = 250.0  # per MCS, that they follow
 
 

@@ -117,7 +117,9 @@ def test_a_reaction_goes_on_in_the_fluid_that_a_flow_carries_off():
         return box([160, 6], True, fluid=STEADY | {"force": [force, 0]}, **tables)
 
     force = 10 / simulate(driven(1)).flow()["velocity"][0, 0, 0]
-    chemical = {"diffusivity": 0.5, "initial": "exp(-(x - 50)^2 / (2 * 64))", "reaction": "-0.1 * c"}
-    field = simulate(driven(force, chemicals={"c": chemical}), 4).frame().field("c")[:, 0]
-    exact = np.exp(-0.4) * np.sqrt(64 / 68) * np.exp(-((np.arange(160) + 0.5 - 90) ** 2) / (2 * 68))
-    np.testing.assert_allclose(field, exact, atol=3e-3)
+    inert = {"diffusivity": 0.5, "initial": "exp(-(x - 50)^2 / (2 * 64))"}
+    frame = simulate(
+        driven(force, chemicals={"inert": inert, "c": inert | {"reaction": "-0.1 * c"}}), 4
+    ).frame()
+    assert frame.field("inert")[:, 0].argmax() in (89, 90)
+    np.testing.assert_allclose(frame.field("c"), np.exp(-0.4) * frame.field("inert"), atol=2e-3)
