@@ -171,8 +171,9 @@ def test_rules_and_scripts_give_the_bits_of_one_rank_across_a_checkpoint(
 ):
     monkeypatch.setattr("distcpm.grid.mesh.FEWEST_SHARED", 5000 if len(shape) == 3 else 200)
     model, folder = perfusion(shape, method) | {"potts": {"rounds": 2}}, world().broadcast(tmp_path)
-    last = 12 if len(shape) == 3 else 22
-    if len(shape) == 3:  # steady within an MCS, so one solve will do: on 16 ranks each takes seconds
+    is_slow = len(shape) == 3 or method == "steady"
+    last = 12 if is_slow else 22
+    if is_slow:  # oxygen is then steady within an MCS, so one solve will do: on 16 ranks each takes seconds
         model["chemicals"]["oxygen"]["diffusivity"], model["types"]["a"]["diffusivity"]["oxygen"] = 2e6, 9e5
     script(simulate(model), local=True).run(folder, steps=9)
     resumed = distcpm.Simulation.resume(folder)
