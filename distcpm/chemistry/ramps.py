@@ -7,7 +7,7 @@ steep ramp too.
 
 import numpy as np
 
-from distcpm.chemistry.reactions import Kinetics
+from distcpm.chemistry.reactions import LEAST_NUDGED, NUDGE, Kinetics
 from distcpm.chemistry.stage import Stage
 
 _WIDTH = 1e-9  # of the ramp, over the chemical's scale
@@ -15,7 +15,6 @@ _WIDTH = 1e-9  # of the ramp, over the chemical's scale
 # on much steeper ones.
 _STEP = 2.0**-10
 _BISECTIONS = 28
-_NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
 
 
 class Ramps:
@@ -43,7 +42,7 @@ class Ramps:
             own, slopes = self.values_in(values, kinetics, nodes), np.empty((len(rate), *rate.shape))
             for cause, number in enumerate(kinetics.numbers[: len(rate)]):
                 before = own[cause].copy()
-                own[cause] += _NUDGE * (np.abs(before) + _LEAST_NUDGED * self._scales[number])
+                own[cause] += NUDGE * (np.abs(before) + LEAST_NUDGED * self._scales[number])
                 slopes[cause] = (self._change(kinetics, own) - rate) / (own[cause] - before)
                 own[cause] = before
             found.append(slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes, posinf=0, neginf=0))

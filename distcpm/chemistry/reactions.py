@@ -7,7 +7,7 @@ import numpy as np
 from distcpm.model.schema.expressions import Expression, parse
 from distcpm.parallel.domain import Domain
 
-_NUDGE, _LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
+NUDGE, LEAST_NUDGED = 1e-7, 1e-6  # for slopes: of the value, and of its scale
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,8 @@ class Kinetics:
     def slopes(self, values: np.ndarray, rates: np.ndarray, scales: np.ndarray, row: int) -> np.ndarray:
         """Of all the `rates`, along one chemical."""
         nudged = values.copy()
-        nudged[row] += _NUDGE * (np.abs(values[row]) + _LEAST_NUDGED * scales[row])
+        nudged[row] += NUDGE * (np.abs(values[row]) + LEAST_NUDGED * scales[row])
         return (self.change(nudged) - rates) / (nudged[row] - values[row])
-
-    def admissible(self, values: np.ndarray, is_signless: np.ndarray) -> np.ndarray:
-        """With 0 for each value below it, if the chemical `is_signless` and nothing consumes it at 0."""
-        below = (values < 0) & is_signless[:, None]
-        nodes = np.flatnonzero(below.any(axis=0))
-        if not len(nodes):
-            return values
-        values, chosen = values.copy(), values[:, nodes]
-        stops = below[:, nodes] & (self.change(np.where(below[:, nodes], 0, chosen)) >= 0)
-        values[:, nodes] = np.where(stops, 0, chosen)
-        return values
 
 
 def kinetics_of(domain: Domain, admitted: np.ndarray) -> list[Kinetics]:
